@@ -1,0 +1,46 @@
+package pattern
+
+import "math/bits"
+
+// A ByteSet is a set of byte values. The zero value is empty.
+type ByteSet [4]uint64
+
+// AnyByte returns the set of all bytes, which makes a class a wildcard.
+func AnyByte() ByteSet { return ByteSet{}.Complement() }
+
+// Add puts b in the set.
+func (s *ByteSet) Add(b byte) { s[b>>6] |= 1 << (b & 63) }
+
+// Has reports whether b is in the set.
+func (s *ByteSet) Has(b byte) bool { return s[b>>6]&(1<<(b&63)) != 0 }
+
+// Len returns the number of bytes in the set.
+func (s ByteSet) Len() int {
+	n := 0
+	for _, word := range s {
+		n += bits.OnesCount64(word)
+	}
+	return n
+}
+
+// Complement returns the set of all other bytes.
+func (s ByteSet) Complement() ByteSet { return ByteSet{^s[0], ^s[1], ^s[2], ^s[3]} }
+
+// Folded returns the set with both cases of each ASCII letter in it.
+func (s ByteSet) Folded() ByteSet {
+	for lower := byte('a'); lower <= 'z'; lower++ {
+		if upper := lower - 'a' + 'A'; s.Has(lower) || s.Has(upper) {
+			s.Add(lower)
+			s.Add(upper)
+		}
+	}
+	return s
+}
+
+// Lower returns b with an ASCII capital changed to its small letter.
+func Lower(b byte) byte {
+	if b-'A' < 26 {
+		return b + 'a' - 'A'
+	}
+	return b
+}
