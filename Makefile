@@ -1,0 +1,57 @@
+# `make help` lists the targets. docs/testing.md explains the tests.
+
+FUZZTIME ?= 30s
+FAULTS   ?= 200
+SEED     ?= 1
+
+LINT_VERSION  := v2.15.0
+CACHE         := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wildstream
+GOLANGCI_LINT ?= $(CACHE)/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+# The end-to-end tests mostly wait, so more of them run at once than there are cores.
+E2E := go test -count=1 -parallel 6 -timeout 60m ./test/e2e
+
+.PHONY: build help deps test test-unit test-e2e test-at-least-once chaos lint fuzz bench dist install
+
+build: ## Build bin/wildstream
+	CGO_ENABLED=0 go build -trimpath -o bin/wildstream ./cmd/worker
+
+help: ## List the targets
+	@awk -F':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-20s %s\n", $$1, $$2 }' Makefile
+
+deps: ## Install what the tests need, and fetch Kafka
+	@scripts/install-deps.sh
+	@scripts/get-kafka.sh >/dev/null
+
+test: test-unit test-e2e ## Run the unit tests and the end-to-end tests
+
+test-unit: deps ## Run the unit tests with the race detector
+	go test -race $$(go list ./... | grep -v '/test/e2e$$')
+
+test-e2e: deps ## Run the built worker against real Kafka and Redis, with each fault once
+	$(E2E)
+
+test-at-least-once: deps ## Run the faults again with delivery: at_least_once
+	$(E2E) -run '^TestFault' -delivery at_least_once
+
+chaos: deps ## Run a random mix of FAULTS faults, drawn from SEED
+	$(E2E) -v -run '^TestChaos$$' -faults $(FAULTS) -seed $(SEED)
+
+lint: deps $(GOLANGCI_LINT) ## Run go vet and golangci-lint
+	go vet ./...
+	$(GOLANGCI_LINT) run ./...
+
+$(GOLANGCI_LINT):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+fuzz: ## Run each fuzz target for FUZZTIME
+	scripts/fuzz.sh $(FUZZTIME)
+
+bench: deps ## Run the Go benchmarks, one package at a time
+	go test -p 1 -run '^$$' -bench . -timeout 60m ./...
+
+dist: ## Build release archives and their checksums in dist/
+	scripts/dist.sh
+
+install: ## Install wildstream into GOBIN
+	CGO_ENABLED=0 go build -trimpath -o "$(or $(shell go env GOBIN),$(shell go env GOPATH)/bin)/wildstream" ./cmd/worker

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Prints the directory that holds Apache Kafka's jars, and fetches them with
+# Maven if they are not there. scripts/kafka/pom.xml pins the version.
+set -euo pipefail
+
+pom=$(cd "$(dirname "$0")" && pwd)/kafka/pom.xml
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/wildstream
+jars=$cache/kafka-$(cksum <"$pom" | cut -d' ' -f1)
+
+if [[ ! -d $jars ]]; then
+	if ! command -v mvn >/dev/null; then
+		echo "Maven is needed to fetch Kafka: run 'make deps'" >&2
+		exit 1
+	fi
+	echo "Fetching Apache Kafka into $jars" >&2
+	mkdir -p "$cache"
+	partial=$(mktemp -d "$cache/partial.XXXXXX")
+	trap 'rm -rf "$partial"' EXIT
+	mvn --batch-mode --quiet --file "$pom" dependency:copy-dependencies \
+		-DincludeScope=runtime -DoutputDirectory="$partial/jars" >&2
+	# An interrupted fetch leaves nothing behind, and a concurrent one may have won.
+	[[ -d $jars ]] || mv "$partial/jars" "$jars"
+fi
+echo "$jars"

@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Installs the programs that the tests need and this machine lacks. Where there
+# is no apt-get, or no way to become root, it lists them and fails.
+set -euo pipefail
+
+have() { command -v "$1" >/dev/null; }
+
+have_java_17() {
+	have java && [[ $(java -version 2>&1) =~ version\ \"([0-9]+) ]] && ((BASH_REMATCH[1] >= 17))
+}
+
+have_hyperscan() { have pkg-config && pkg-config --exists libhs; }
+
+packages=()
+purposes=()
+
+# need PACKAGE PURPOSE CHECK... notes PACKAGE as missing unless CHECK succeeds.
+need() {
+	if ! "${@:3}"; then
+		packages+=("$1")
+		purposes+=("$2")
+	fi
+}
+
+need build-essential "a C compiler, for Go's race detector" have cc
+need default-jre-headless "Java 17 or later, to run Kafka" have_java_17
+need maven "Maven, to fetch Kafka" have mvn
+need redis-server "Redis 7 or later" have redis-server
+need kcat "kcat, to try the README's commands" have kcat
+need yara "YARA, to check imported signatures" have yara
+need prometheus "Prometheus and promtool, to check metrics and alerts" have promtool
+need docker-compose "docker-compose, to validate docker-compose.yml" have docker-compose
+if [[ $(uname -m) == x86_64 ]]; then
+	need pkg-config "pkg-config, to find Hyperscan" have pkg-config
+	need libhyperscan-dev "Hyperscan, the peer in the matcher's benchmarks" have_hyperscan
+fi
+
+((${#packages[@]} > 0)) || exit 0
+
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+if ((EUID != 0)); then
+	as_root=(sudo "${as_root[@]}")
+fi
+
+if ! have apt-get || ! have "${as_root[0]}"; then
+	echo "Install these, then run the command again (Debian's package names):" >&2
+	for i in "${!packages[@]}"; do
+		printf '  %-22s %s\n' "${packages[i]}" "${purposes[i]}" >&2
+	done
+	exit 1
+fi
+
+echo "Installing ${packages[*]}" >&2
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${packages[@]}"
+
+if ! have_java_17; then
+	echo "Kafka 4 needs Java 17 or later: install it and put it first on PATH" >&2
+	exit 1
+fi
