@@ -1,0 +1,190 @@
+// Package config declares, loads and validates the worker's settings.
+//
+// Each setting is declared once, in settings.go, with its default, description
+// and example. Its flag, its environment variable and its entry in
+// docs/settings.md all come from that declaration. A flag beats the
+// environment, which beats the file, which beats the default.
+//
+// [Load] reports every mistake in one error, each with its place and cause,
+// and never quotes a secret.
+package config
+
+import (
+	"log/slog"
+	"time"
+)
+
+// Config holds every setting. docs/settings.md says what each one means.
+type Config struct {
+	Rules           string // path of the rule file
+	Kafka           Kafka
+	Input           Input
+	Output          Output
+	Delivery        Delivery
+	Redis           Redis
+	Checkpoint      Checkpoint
+	State           State
+	HTTP            HTTP
+	Log             Log
+	ShutdownTimeout time.Duration
+}
+
+// Kafka says how to reach the brokers and which group to join.
+type Kafka struct {
+	Brokers        []string
+	Group          string
+	SessionTimeout time.Duration
+	ClientID       string
+	TLS            TLS
+	SASL           SASL
+}
+
+// TLS says whether and how to encrypt a connection.
+type TLS struct {
+	Enabled            bool
+	CAFile             string
+	CertFile, KeyFile  string
+	ServerName         string
+	InsecureSkipVerify bool
+}
+
+// SASL says how to log in to Kafka.
+type SASL struct {
+	Mechanism Mechanism
+	Login
+}
+
+// A Login is a user's name and password. [Load] fills Password from
+// PasswordFile, if that is set.
+type Login struct {
+	Username     string
+	Password     Secret
+	PasswordFile string
+}
+
+// Input says what to read, and what to do when it cannot be read.
+type Input struct {
+	Topics       []string
+	Start        Start
+	Event        string // "value", "json:PATH" or "header:NAME"
+	IgnoreEvents []string
+	OnGap        Action // Continue or Stop
+	MaxBatch     int64  // bytes
+	OnOversize   Action // Stop or Skip
+}
+
+// Output names the topics to write.
+type Output struct {
+	Topic           string
+	DeadLetterTopic string // empty for none
+}
+
+// Redis says how to reach the store of checkpoints.
+type Redis struct {
+	URL URL
+	Login
+	TLS      TLS
+	Sentinel Sentinel
+	Cluster  Cluster
+}
+
+// Sentinel says how to find the master, if Master is set.
+type Sentinel struct {
+	Master    string
+	Addresses []string
+	Login
+}
+
+// Cluster lists nodes of a Redis Cluster, if one is used.
+type Cluster struct {
+	Addresses []string
+}
+
+// Checkpoint says how often to commit.
+type Checkpoint struct {
+	Interval time.Duration
+}
+
+// State bounds the streams' state, and says what to do when it is lost.
+type State struct {
+	Cache  int64         // bytes, for the whole worker
+	TTL    time.Duration // 0 is never
+	OnLoss Action        // Rebuild, Reset or Stop
+}
+
+// HTTP configures the health and metrics endpoints.
+type HTTP struct {
+	Listen string // empty is off
+	Pprof  bool
+}
+
+// Log configures the log.
+type Log struct {
+	Level  slog.Level
+	Format LogFormat
+}
+
+// A Delivery is a guarantee about the output.
+type Delivery string
+
+// The values of the delivery setting.
+const (
+	ExactlyOnce Delivery = "exactly_once"
+	AtLeastOnce Delivery = "at_least_once"
+)
+
+// A Start is where a partition with no committed offset begins.
+type Start string
+
+// The values of input.start.
+const (
+	Earliest Start = "earliest"
+	Latest   Start = "latest"
+)
+
+// An Action is what a partition does about a fault that retrying cannot mend.
+type Action string
+
+// The values of input.on_gap, input.on_oversize and state.on_loss.
+const (
+	Stop     Action = "stop"
+	Continue Action = "continue"
+	Skip     Action = "skip"
+	Rebuild  Action = "rebuild"
+	Reset    Action = "reset"
+)
+
+// A Mechanism is a way to log in to Kafka.
+type Mechanism string
+
+// The values of kafka.sasl.mechanism.
+const (
+	NoSASL      Mechanism = "none"
+	Plain       Mechanism = "plain"
+	ScramSHA256 Mechanism = "scram-sha-256"
+	ScramSHA512 Mechanism = "scram-sha-512"
+)
+
+// A LogFormat is the form of log lines.
+type LogFormat string
+
+// The values of log.format.
+const (
+	LogAuto LogFormat = "auto"
+	LogText LogFormat = "text"
+	LogJSON LogFormat = "json"
+)
+
+// Default returns the settings that hold when nothing is set.
+func Default() Config {
+	var c Config
+	for _, s := range c.settings() {
+		if s.fallback == "" {
+			continue
+		}
+		if err := s.set([]string{s.fallback}, false); err != nil {
+			panic("config: default of " + s.key + ": " + err.Error())
+		}
+	}
+	return c
+}

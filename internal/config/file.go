@@ -1,0 +1,199 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"wildstream/internal/textfile"
+)
+
+// maxFileSize is far more than any settings need, and stops a wrong path
+// such as /dev/zero from filling the memory.
+const maxFileSize = 1 << 20
+
+func readText(name string) ([]byte, error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s: larger than the limit of 1 MiB", name)
+	}
+	if data, err = textfile.Decode(data); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return data, nil
+}
+
+// A fileReader collects a file's entries. Viper's own readers would lose the
+// line numbers, retype the values and expand aliases.
+type fileReader struct {
+	*loader
+	keys    []string       // of settings
+	lines   map[string]int // of the keys and sections seen
+	entries map[string]any // an entry by key
+}
+
+// readFile returns the file's entries by key. It returns an error only if the
+// file cannot be parsed, and reports other mistakes to l.
+func (l *loader) readFile() (map[string]any, error) {
+	text, err := readText(l.file)
+	if err != nil {
+		return nil, err
+	}
+	r := fileReader{loader: l, lines: map[string]int{}, entries: map[string]any{}}
+	for _, s := range l.settings {
+		r.keys = append(r.keys, s.key)
+	}
+	if strings.EqualFold(filepath.Ext(l.file), ".toml") {
+		return r.entries, r.readTOML(text)
+	}
+	return r.entries, r.readYAML(string(text))
+}
+
+func (r *fileReader) place(line int) string { return fmt.Sprintf("%s:%d", r.file, line) }
+
+func (r *fileReader) readYAML(text string) error {
+	for decoder, seen := yaml.NewDecoder(strings.NewReader(text)), false; ; {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return r.syntaxError(err, text)
+		}
+		switch root := document.Content[0]; {
+		case root.Tag == "!!null":
+		case seen:
+			return fmt.Errorf("%s: a second document; remove the --- above it", r.place(root.Line))
+		case root.Kind != yaml.MappingNode:
+			return fmt.Errorf("%s: expected settings, such as \"rules: rules.yaml\"", r.place(root.Line))
+		default:
+			seen = true
+			r.section("", root)
+		}
+	}
+}
+
+var (
+	yamlLine   = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	yamlAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+func (r *fileReader) syntaxError(err error, text string) error {
+	if m := yamlAnchor.FindStringSubmatch(err.Error()); m != nil { // the name may be a password
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		return fmt.Errorf("%s: an alias with no anchor; quote a value that begins with *", r.place(1+strings.Count(before, "\n")))
+	}
+	line, cause := "1", err.Error()
+	if m := yamlLine.FindStringSubmatch(cause); m != nil {
+		if cause = cause[len(m[0]):]; m[1] != "" {
+			line = m[1]
+		}
+	}
+	if strings.Contains(text, "\n\t") {
+		cause += "; YAML is indented with spaces, not tabs"
+	}
+	return fmt.Errorf("%s:%s: %s", r.file, line, cause)
+}
+
+// section reads a mapping. It follows aliases only into known keys, and into
+// each of them once, so an alias bomb costs no more than its text.
+func (r *fileReader) section(prefix string, mapping *yaml.Node) {
+	for pair := range slices.Chunk(mapping.Content, 2) {
+		r.member(prefix+pair[0].Value, pair[0].Line, pair[1])
+	}
+}
+
+func (r *fileReader) member(key string, line int, value *yaml.Node) {
+	key, value = strings.ToLower(key), target(value)
+	isSection := slices.ContainsFunc(r.keys, func(k string) bool { return strings.HasPrefix(k, key+".") })
+	if !isSection && !slices.Contains(r.keys, key) {
+		r.unknown(key, line)
+		return
+	}
+	if first, ok := r.lines[key]; ok {
+		r.reportAt(r.place(line), key, fmt.Sprintf("already set on line %d", first))
+		return
+	}
+	r.lines[key] = line
+	switch {
+	case value.Tag == "!!null" && (isSection || value.Anchor == ""):
+	case !isSection:
+		r.setting(key, line, value)
+	case value.Kind == yaml.MappingNode:
+		r.section(key+".", value)
+	default:
+		i := slices.IndexFunc(r.keys, func(k string) bool { return strings.HasPrefix(k, key+".") })
+		r.reportAt(r.place(line), key, "is a section, and holds settings such as "+r.keys[i])
+	}
+}
+
+func (r *fileReader) setting(key string, line int, value *yaml.Node) {
+	e := entry{place: r.place(line), isList: value.Kind == yaml.SequenceNode}
+	nodes := []*yaml.Node{value}
+	if e.isList {
+		nodes = value.Content
+	}
+	for _, node := range nodes {
+		switch node = target(node); {
+		case node.Kind != yaml.ScalarNode && key == "rules":
+			r.reportAt(e.place, key, "takes the path of a rule file; the rules themselves go in that file")
+			return
+		case node.Kind != yaml.ScalarNode:
+			r.reportAt(e.place, key, "takes plain values, with no map or list inside")
+			return
+		case node.Style&yaml.TaggedStyle != 0 && node.Tag != "!!str", node.Anchor != "" && node.Value == "":
+			r.reportAt(e.place, key, "quote a value that begins with ! or &")
+			return
+		}
+		e.items = append(e.items, node.Value)
+	}
+	r.entries[key] = e
+}
+
+func target(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+// unknown suggests a setting of the same name in another section, or else the
+// nearest key.
+func (r *fileReader) unknown(key string, line int) {
+	if len(r.errs) >= maxErrors {
+		r.errs = append(r.errs, nil) // only counted
+		return
+	}
+	// "password:hunter2" with no space is a key to YAML.
+	if name, _, glued := strings.Cut(key, ":"); glued {
+		r.reportAt(r.place(line), fmt.Sprintf("%.80s", name), "needs a space after the colon")
+		return
+	}
+	known := slices.Clone(r.keys)
+	for _, k := range r.keys {
+		if dot := strings.LastIndex(k, "."); dot > 0 {
+			known = append(known, k[:dot])
+		}
+	}
+	near, edits := nearest(key, known)
+	last := "." + key[strings.LastIndex(key, ".")+1:]
+	elsewhere := slices.DeleteFunc(known, func(k string) bool { return !strings.HasSuffix("."+k, last) })
+	if edits > 2 && len(elsewhere) > 0 {
+		near, _ = nearest(key, elsewhere)
+	}
+	r.errs = append(r.errs, fmt.Errorf("%s: unknown setting %.80q; did you mean %s?", r.place(line), key, near))
+}

@@ -1,0 +1,159 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// A setting ties a key to a field of a Config.
+type setting struct {
+	key string
+	field
+	fallback string // the default, as a user would type it
+	example  string // as YAML
+	doc      string
+}
+
+// settings declares every setting, bound to the fields of c.
+func (c *Config) settings() []setting {
+	return slices.Concat(
+		[]setting{
+			{"rules", path(&c.Rules), "", "rules.yaml",
+				"The rule file"},
+			{"delivery", choice(&c.Delivery, ExactlyOnce, AtLeastOnce), "exactly_once", "at_least_once",
+				"The guarantee for match events; exactly_once needs brokers with transactions"},
+			{"shutdown_timeout", duration(&c.ShutdownTimeout, time.Millisecond), "20s", "45s",
+				"How long the last commit may take after SIGTERM"},
+		},
+		c.Kafka.settings(),
+		c.Input.settings(),
+		[]setting{
+			{"output.topic", scalar("topic", &c.Output.Topic, optional(parseTopic)), "", "matches",
+				"The topic for match events"},
+			{"output.dead_letter_topic", scalar("topic", &c.Output.DeadLetterTopic, optional(parseTopic)), "", "unreadable",
+				"The topic for records whose event cannot be read; empty is none"},
+		},
+		c.Redis.settings(),
+		[]setting{
+			{"checkpoint.interval", duration(&c.Checkpoint.Interval, time.Millisecond), "1s", "5s",
+				"How often changed state is saved; a longer interval writes less and replays more after a crash"},
+			{"state.cache", size(&c.State.Cache), "256MiB", "1GiB",
+				"Memory for streams, for the whole worker; the others wait in Redis"},
+			{"state.ttl", duration(&c.State.TTL, 0), "168h", "30d",
+				"A stream idle this long, by record time, ends; 0 is never"},
+			{"state.on_loss", choice(&c.State.OnLoss, Rebuild, Reset, Stop), "rebuild", "stop",
+				"When Redis has lost a partition's state: replay the input, start its streams afresh, or park it"},
+			{"http.listen", scalar("address", &c.HTTP.Listen, optional(parseListen)), "", "':9464'",
+				"The address of /livez, /readyz and /metrics; empty is off"},
+			{"http.pprof", boolean(&c.HTTP.Pprof), "false", "true",
+				"Also serve Go's profiles under /debug/pprof/"},
+			{"log.level", level(&c.Log.Level), "info", "debug",
+				"The least severe level that is logged"},
+			{"log.format", choice(&c.Log.Format, LogAuto, LogText, LogJSON), "auto", "json",
+				"The form of log lines; auto is text on a terminal and JSON otherwise"},
+		},
+	)
+}
+
+func (k *Kafka) settings() []setting {
+	return slices.Concat(
+		[]setting{
+			{"kafka.brokers", list("addresses", &k.Brokers, address("9092")), "localhost:9092", "[kafka-1:9092, kafka-2:9092]",
+				"Brokers to ask for the rest of the cluster"},
+			{"kafka.group", scalar("text", &k.Group, parseName), "wildstream", "fraud-alerts",
+				"The consumer group; its workers share the partitions and the state"},
+			{"kafka.session_timeout", duration(&k.SessionTimeout, 100*time.Millisecond), "30s", "10s",
+				"How long a silent worker keeps its partitions; brokers allow 6s to 30m unless told otherwise"},
+			{"kafka.client_id", scalar("text", &k.ClientID, parseName), "wildstream", "wildstream-eu",
+				"The name in the brokers' logs and quotas"},
+		},
+		k.TLS.settings("kafka.tls."),
+		[]setting{
+			{"kafka.sasl.mechanism", choice(&k.SASL.Mechanism, NoSASL, Plain, ScramSHA256, ScramSHA512), "none", "scram-sha-512",
+				"How to log in to Kafka"},
+		},
+		k.SASL.settings("kafka.sasl.", "Kafka"),
+	)
+}
+
+func (in *Input) settings() []setting {
+	return []setting{
+		{"input.topics", list("topics", &in.Topics, parseTopic), "", "[events]",
+			"The topics to read"},
+		{"input.start", choice(&in.Start, Earliest, Latest), "earliest", "latest",
+			"Where a partition with no committed offset begins"},
+		{"input.event", scalar("text", &in.Event, parseEvent), "value", "json:action.type",
+			"A record's symbol for event rules: value, json:PATH or header:NAME"},
+		{"input.ignore_events", list("names", &in.IgnoreEvents, verbatim[string]), "", "[heartbeat]",
+			"Events that no event rule sees"},
+		{"input.on_gap", choice(&in.OnGap, Continue, Stop), "continue", "stop",
+			"When unread input has been deleted: start the partition's streams afresh, or park it"},
+		{"input.max_batch", size(&in.MaxBatch), "64MiB", "256MiB",
+			"The most that one batch of records may decompress to"},
+		{"input.on_oversize", choice(&in.OnOversize, Stop, Skip), "stop", "skip",
+			"For a larger batch, or a key too large for an output record: park the partition, or go on without it"},
+	}
+}
+
+func (r *Redis) settings() []setting {
+	return slices.Concat(
+		[]setting{
+			{"redis.url", scalar("url", &r.URL, parseURL), "redis://localhost:6379/0", "rediss://cache:6380/2",
+				"The server and database; rediss:// turns TLS on. Sentinel and Cluster use all of it but the address"},
+		},
+		r.Login.settings("redis.", "Redis"),
+		r.TLS.settings("redis.tls."),
+		[]setting{
+			{"redis.sentinel.master", text(&r.Sentinel.Master), "", "mymaster",
+				"The name under which Sentinel knows the master"},
+			{"redis.sentinel.addresses", list("addresses", &r.Sentinel.Addresses, address("26379")), "", "[s1:26379, s2:26379]",
+				"The sentinels to ask for the master"},
+		},
+		r.Sentinel.settings("redis.sentinel.", "the sentinels"),
+		[]setting{
+			{"redis.cluster.addresses", list("addresses", &r.Cluster.Addresses, address("6379")), "", "[r1:6379, r2:6379]",
+				"Nodes of a Redis Cluster to ask for the rest"},
+		},
+	)
+}
+
+func (t *TLS) settings(prefix string) []setting {
+	return []setting{
+		{prefix + "enabled", boolean(&t.Enabled), "false", "true",
+			"Connect over TLS; any other setting under " + strings.TrimSuffix(prefix, ".") + " implies it"},
+		{prefix + "ca_file", path(&t.CAFile), "", "ca.pem",
+			"PEM certificates to trust in place of the system's"},
+		{prefix + "cert_file", path(&t.CertFile), "", "client.pem",
+			"The PEM client certificate, for mutual TLS"},
+		{prefix + "key_file", path(&t.KeyFile), "", "client.key",
+			"The unencrypted PEM key of that certificate"},
+		{prefix + "server_name", text(&t.ServerName), "", "data.example.com",
+			"The name to expect in the server's certificate, if not the host's"},
+		{prefix + "insecure_skip_verify", boolean(&t.InsecureSkipVerify), "false", "true",
+			"Accept any certificate, and so any impostor"},
+	}
+}
+
+func (l *Login) settings(prefix, server string) []setting {
+	return []setting{
+		{prefix + "username", text(&l.Username), "", "wildstream",
+			"The user name for " + server},
+		{prefix + "password", scalar(kindSecret, &l.Password, verbatim[Secret]), "", "change-me",
+			"The password for " + server + "; it has no flag"},
+		{prefix + "password_file", path(&l.PasswordFile), "", "/run/secrets/password",
+			"A file that holds the password for " + server},
+	}
+}
+
+const envPrefix = "WILDSTREAM_"
+
+// envName returns the environment variable for a key.
+func envName(key string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+}
+
+// flagName returns the flag for a key, without its dashes.
+func flagName(key string) string {
+	return strings.NewReplacer(".", "-", "_", "-").Replace(key)
+}

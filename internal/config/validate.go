@@ -1,0 +1,94 @@
+package config
+
+import (
+	"slices"
+	"strings"
+)
+
+// validate checks the settings against each other, and fills in what they imply.
+func (l *loader) validate(c *Config) {
+	l.validateTopics(c)
+	l.validateKafka(&c.Kafka)
+	l.validateRedis(&c.Redis)
+	if c.HTTP.Pprof && c.HTTP.Listen == "" {
+		l.report("http.listen", "is required by http.pprof")
+	}
+}
+
+func (l *loader) validateTopics(c *Config) {
+	const loop = "%q is also in input.topics, so the worker would read its own output"
+	if slices.Contains(c.Input.Topics, c.Output.Topic) {
+		l.report("output.topic", loop, c.Output.Topic)
+	}
+	switch dead := c.Output.DeadLetterTopic; {
+	case slices.Contains(c.Input.Topics, dead):
+		l.report("output.dead_letter_topic", loop, dead)
+	case dead != "" && dead == c.Output.Topic:
+		l.report("output.dead_letter_topic", "%q is also output.topic, whose readers expect only match events", dead)
+	}
+}
+
+func (l *loader) validateKafka(k *Kafka) {
+	l.validateTLS("kafka.tls.", &k.TLS, false)
+	l.readPassword("kafka.sasl.", &k.SASL.Login)
+	if k.SASL.Mechanism == NoSASL {
+		if k.SASL.Login != (Login{}) {
+			l.report("kafka.sasl.mechanism", "must be plain, scram-sha-256 or scram-sha-512 when a user name or password is set")
+		}
+		return
+	}
+	if k.SASL.Username == "" {
+		l.report("kafka.sasl.username", "is required by kafka.sasl.mechanism")
+	}
+	if k.SASL.Password == "" && k.SASL.PasswordFile == "" {
+		l.report("kafka.sasl.password", "is required by kafka.sasl.mechanism: set %s or kafka.sasl.password_file",
+			envName("kafka.sasl.password"))
+	}
+}
+
+func (l *loader) validateRedis(r *Redis) {
+	l.validateTLS("redis.tls.", &r.TLS, strings.HasPrefix(strings.ToLower(string(r.URL)), "rediss:"))
+	l.readPassword("redis.", &r.Login)
+	l.readPassword("redis.sentinel.", &r.Sentinel.Login)
+	switch s := r.Sentinel; {
+	case s.Master == "" && (len(s.Addresses) > 0 || s.Login != Login{}):
+		l.report("redis.sentinel.master", "is required by the other redis.sentinel settings")
+	case s.Master != "" && len(s.Addresses) == 0:
+		l.report("redis.sentinel.addresses", "is required by redis.sentinel.master")
+	case s.Master != "" && len(r.Cluster.Addresses) > 0:
+		l.report("redis.cluster.addresses", "cannot be used with redis.sentinel")
+	}
+}
+
+func (l *loader) validateTLS(prefix string, t *TLS, implied bool) {
+	if !t.Enabled && (implied || *t != TLS{}) {
+		if l.places[prefix+"enabled"] != "" {
+			l.report(prefix+"enabled", "is false, but other settings ask for TLS; remove it or them")
+		}
+		t.Enabled = true
+	}
+	switch {
+	case t.CertFile != "" && t.KeyFile == "":
+		l.report(prefix+"key_file", "is required by %scert_file", prefix)
+	case t.CertFile == "" && t.KeyFile != "":
+		l.report(prefix+"cert_file", "is required by %skey_file", prefix)
+	}
+}
+
+func (l *loader) readPassword(prefix string, login *Login) {
+	if login.PasswordFile == "" {
+		return
+	}
+	key := prefix + "password_file"
+	if login.Password != "" {
+		l.report(key, "cannot be used with %spassword, set at %s", prefix, l.places[prefix+"password"])
+		return
+	}
+	text, err := readText(login.PasswordFile)
+	login.Password = Secret(strings.TrimRight(string(text), "\r\n"))
+	if err != nil {
+		l.report(key, "%v", err)
+	} else if login.Password == "" {
+		l.report(key, "%s is empty", login.PasswordFile)
+	}
+}
