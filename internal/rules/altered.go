@@ -1,0 +1,87 @@
+package rules
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// findAltered returns the scalars under root whose value is not what their
+// author would take it for, each with the reason. Only the source shows that.
+func findAltered(text []byte, root *yaml.Node, aliased map[*yaml.Node]bool) map[*yaml.Node]error {
+	altered := map[*yaml.Node]error{}
+	source := cursor{rest: text, line: 1, column: 1}
+	var walk func(n *yaml.Node)
+	walk = func(n *yaml.Node) {
+		if n.Kind == yaml.ScalarNode {
+			if err := alteration(n, source.seek(n.Line, n.Column), aliased[n]); err != nil {
+				altered[n] = err
+			}
+		}
+		for _, child := range n.Content {
+			walk(child)
+		}
+	}
+	walk(root)
+	return altered
+}
+
+// alteration reports how YAML changed the scalar n, which begins source.
+func alteration(n *yaml.Node, source []byte, aliased bool) error {
+	switch {
+	case n.Style&yaml.DoubleQuotedStyle != 0:
+		_, quoted, _ := bytes.Cut(source, []byte(`"`))
+		if escape := alteringEscape(quoted); escape != "" {
+			return fmt.Errorf("in double quotes YAML changes %s before wildstream sees it; %s", escape, quoteHint)
+		}
+	case n.Style&(yaml.SingleQuotedStyle|yaml.LiteralStyle|yaml.FoldedStyle) != 0:
+	case bytes.HasPrefix(source, []byte("!")) && !bytes.HasPrefix(source, []byte("!!str ")):
+		return fmt.Errorf(`YAML takes a leading "!" for a tag; %s`, quoteHint)
+	case n.Anchor != "" && !aliased:
+		return fmt.Errorf(`YAML takes a leading "&" for an anchor; %s`, quoteHint)
+	}
+	return nil
+}
+
+// alteringEscape returns the first escape, before the closing quote, that YAML
+// turns into several bytes or into a character with a meaning in a pattern.
+func alteringEscape(quoted []byte) string {
+	for i := 0; i+1 < len(quoted) && quoted[i] != '"'; i++ {
+		if quoted[i] != '\\' {
+			continue
+		}
+		i++
+		switch quoted[i] {
+		case 'N', '_', 'L', 'P':
+			return string(quoted[i-1 : i+1])
+		case 'x':
+			b, ok := hexByte(string(quoted[i+1 : min(i+3, len(quoted))]))
+			if ok && (b >= utf8.RuneSelf || strings.IndexByte(`?\{`, b) >= 0) {
+				return string(quoted[i-1 : i+3])
+			}
+		}
+	}
+	return ""
+}
+
+// A cursor moves forward through a text, counting as the YAML parser does.
+type cursor struct {
+	rest         []byte
+	line, column int
+}
+
+// seek returns the text from the given place on.
+func (c *cursor) seek(line, column int) []byte {
+	for len(c.rest) > 0 && (c.line < line || c.line == line && c.column < column) {
+		r, size := utf8.DecodeRune(c.rest)
+		c.rest = c.rest[size:]
+		c.column++
+		if r == '\n' || r == '\u0085' || r == '\u2028' || r == '\u2029' {
+			c.line, c.column = c.line+1, 1
+		}
+	}
+	return c.rest
+}

@@ -1,0 +1,168 @@
+package rules
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+const (
+	// maxAliased is the most bytes that aliases may add to a file, with
+	// nodeCost for each node. Nested aliases grow exponentially.
+	maxAliased = 64 << 20
+	nodeCost   = 16
+
+	quoteHint = "put the pattern in single quotes"
+)
+
+// A document is a rule file as a tree, whose aliases are safe to follow.
+type document struct {
+	root    *yaml.Node
+	altered map[*yaml.Node]error
+}
+
+func parseDocument(text []byte) (*document, error) {
+	if json.Valid(text) {
+		root, err := parseJSON(text)
+		return &document{root: root}, err
+	}
+	root, err := parseYAML(text)
+	if err != nil {
+		return nil, err
+	}
+	aliases := aliasMeter{sizes: map[*yaml.Node]int{}, used: map[*yaml.Node]bool{}}
+	if _, err := aliases.measure(root); err != nil {
+		return nil, err
+	}
+	return &document{root: root, altered: findAltered(text, root, aliases.used)}, nil
+}
+
+func parseYAML(text []byte) (*yaml.Node, error) {
+	var root *yaml.Node
+	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
+		var doc yaml.Node
+		switch err := decoder.Decode(&doc); {
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, errors.New(`the file is empty; it must begin with "rules:"`)
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, explainSyntax(text, err)
+		case isBlank(doc.Content[0]):
+		case root != nil:
+			return nil, fmt.Errorf(`line %d: a second YAML document begins; remove the "---" and keep one list of rules`, doc.Line)
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+var (
+	linePrefix    = regexp.MustCompile(`^line (\d+): `)
+	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+// splitLine takes apart an error that begins "line N: ".
+func splitLine(err error) (int, error) {
+	m := linePrefix.FindStringSubmatch(err.Error())
+	if m == nil {
+		return 0, err
+	}
+	line, _ := strconv.Atoi(m[1]) // digits that a parser counted
+	return line, errors.New(err.Error()[len(m[0]):])
+}
+
+// explainSyntax gives the YAML parser's error a line, where it has none, and
+// the likely remedy.
+func explainSyntax(text []byte, err error) error {
+	line, err := splitLine(errors.New(strings.TrimPrefix(err.Error(), "yaml: ")))
+	hint := "check the indentation, and " + quoteHint
+	if m := unknownAnchor.FindStringSubmatch(err.Error()); m != nil {
+		line, hint = lineAt(text, bytes.Index(text, []byte("*"+m[1]))), quoteHint
+	} else if strings.Contains(err.Error(), "control characters") {
+		line, hint = lineAt(text, bytes.IndexFunc(text, isControl)), `write such a byte as \xHH`
+	} else if strings.Contains(err.Error(), "escape") {
+		hint = quoteHint
+	}
+	return fmt.Errorf("line %d: not valid YAML: %w; %s", max(line, 1), err, hint)
+}
+
+func isControl(r rune) bool { return r < ' ' && r != '\n' && r != '\t' || r >= 0x7F && r < 0xA0 }
+
+func lineAt(text []byte, offset int) int {
+	return 1 + bytes.Count(text[:max(offset, 0)], []byte("\n"))
+}
+
+// An aliasMeter finds how far aliases expand, without expanding them.
+type aliasMeter struct {
+	sizes map[*yaml.Node]int  // of each anchored node that has ended
+	used  map[*yaml.Node]bool // the nodes that an alias names
+	added int
+}
+
+// measure returns the size of n with its aliases expanded.
+func (m *aliasMeter) measure(n *yaml.Node) (int, error) {
+	if n.Kind == yaml.AliasNode {
+		size, ended := m.sizes[n.Alias]
+		if !ended {
+			return 0, fmt.Errorf("line %d: alias *%s contains itself", n.Line, n.Value)
+		}
+		m.used[n.Alias] = true
+		if m.added += size; m.added > maxAliased {
+			return 0, fmt.Errorf("line %d: YAML aliases expand past the limit of %d MiB", n.Line, maxAliased>>20)
+		}
+		return size, nil
+	}
+	size := nodeCost + len(n.Value)
+	for _, child := range n.Content {
+		childSize, err := m.measure(child)
+		if err != nil {
+			return 0, err
+		}
+		size += childSize
+	}
+	if n.Anchor != "" {
+		m.sizes[n] = size
+	}
+	return size, nil
+}
+
+// parseJSON builds the tree of a valid JSON text. The YAML parser would refuse
+// some, such as one with a surrogate pair.
+func parseJSON(text []byte) (*yaml.Node, error) {
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	open := []*yaml.Node{{}}
+	for line, counted := 1, int64(0); ; {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) {
+			return open[0].Content[0], nil
+		} else if err != nil {
+			return nil, err
+		}
+		line += bytes.Count(text[counted:decoder.InputOffset()], []byte("\n"))
+		counted = decoder.InputOffset()
+
+		n, parent := &yaml.Node{Kind: yaml.ScalarNode, Line: line}, open[len(open)-1]
+		switch token {
+		case json.Delim('}'), json.Delim(']'):
+			open = open[:len(open)-1]
+			continue
+		case json.Delim('{'):
+			n.Kind, open = yaml.MappingNode, append(open, n)
+		case json.Delim('['):
+			n.Kind, open = yaml.SequenceNode, append(open, n)
+		case nil: // blank, like a YAML key with no value
+		default:
+			n.Style, n.Value = yaml.DoubleQuotedStyle, fmt.Sprint(token)
+		}
+		parent.Content = append(parent.Content, n)
+	}
+}
