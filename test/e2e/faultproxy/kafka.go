@@ -1,0 +1,103 @@
+package faultproxy
+
+import (
+	"bufio"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kmsg"
+)
+
+// Kafka starts a proxy for the plaintext listeners of a cluster's brokers. It
+// puts its own addresses in place of theirs in replies, so that a client which
+// starts at the proxy never goes round it. Producing with acks=0 is not
+// supported.
+func Kafka(t testing.TB, brokers []string) *Proxy {
+	t.Helper()
+	p := new(Proxy)
+	p.protocol = kafkaProtocol{proxy: p, brokers: brokers}
+	p.start(t, brokers)
+	return p
+}
+
+type kafkaProtocol struct {
+	proxy   *Proxy
+	brokers []string
+}
+
+// A message starts with its size. A request goes on with its API key and
+// version, and a reply with its correlation id.
+const (
+	sizeLen        = 4
+	keyAt          = sizeLen
+	versionAt      = keyAt + 2
+	replyHeaderLen = sizeLen + 4
+)
+
+func readFrame(r *bufio.Reader) ([]byte, error) {
+	header, err := r.Peek(replyHeaderLen)
+	if err != nil {
+		return nil, err
+	}
+	frame := make([]byte, sizeLen+int(binary.BigEndian.Uint32(header)))
+	_, err = io.ReadFull(r, frame)
+	return frame, err
+}
+
+func int16At(frame []byte, i int) int16 { return int16(binary.BigEndian.Uint16(frame[i:])) }
+
+func (kafkaProtocol) readRequest(r *bufio.Reader) (Request, error) {
+	frame, err := readFrame(r)
+	if err != nil {
+		return Request{}, err
+	}
+	return Request{Name: kmsg.NameForKey(int16At(frame, keyAt)), Raw: frame}, nil
+}
+
+func (k kafkaProtocol) readReply(r *bufio.Reader, request Request) ([]byte, error) {
+	frame, err := readFrame(r)
+	key := kmsg.Key(int16At(request.Raw, keyAt))
+	if err != nil || key != kmsg.Metadata && key != kmsg.FindCoordinator {
+		return frame, err
+	}
+
+	reply := key.Response()
+	reply.SetVersion(int16At(request.Raw, versionAt))
+	body := replyHeaderLen
+	if reply.IsFlexible() {
+		body++ // an empty list of tags
+	}
+	if err := reply.ReadFrom(frame[body:]); err != nil {
+		return nil, fmt.Errorf("reading the reply to %s: %w", request.Name, err)
+	}
+	switch reply := reply.(type) {
+	case *kmsg.MetadataResponse:
+		for i, b := range reply.Brokers {
+			reply.Brokers[i].Port = k.proxyPort(b.Host, b.Port)
+		}
+	case *kmsg.FindCoordinatorResponse:
+		reply.Port = k.proxyPort(reply.Host, reply.Port)
+		for i, c := range reply.Coordinators {
+			reply.Coordinators[i].Port = k.proxyPort(c.Host, c.Port)
+		}
+	}
+	frame = reply.AppendTo(slices.Clone(frame[:body]))
+	binary.BigEndian.PutUint32(frame, uint32(len(frame)-sizeLen))
+	return frame, nil
+}
+
+// proxyPort returns the port that stands for a broker. A reply with an error
+// names no broker, and keeps its port.
+func (k kafkaProtocol) proxyPort(host string, port int32) int32 {
+	i := slices.Index(k.brokers, net.JoinHostPort(host, strconv.Itoa(int(port))))
+	if i < 0 {
+		return port
+	}
+	return int32(netip.MustParseAddrPort(k.proxy.addrs[i]).Port())
+}

@@ -1,0 +1,291 @@
+package harness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"wildstream/test/e2e/verify"
+)
+
+// SessionTimeout is the workers' kafka.session_timeout.
+const SessionTimeout = 4 * time.Second
+
+// OutputPartitions differs from the input's count, so that a worker cannot put
+// a key in the right partition by copying the input's.
+const OutputPartitions = 4
+
+// The continuous load sends loadRecords records every loadInterval.
+const (
+	loadKeys     = 48
+	loadRecords  = 24
+	loadInterval = 200 * time.Millisecond
+)
+
+// Options describe a scenario. Each has a default.
+type Options struct {
+	Kafka       *Kafka   // the shared broker
+	Redis       *Redis   // a new server
+	Partitions  int      // 6
+	InputConfig []string // the input topic's settings, as for CreateTopic
+	NoInput     bool     // leave it to the test to create the input topic
+	Rules       []Rule   // DefaultRules
+	Settings    Settings // for every worker
+	Seed        uint64
+}
+
+// A Scenario is one consumer group with its topics, Redis, rules, workers and
+// load. Its methods are for the test's own goroutine.
+type Scenario struct {
+	Kafka         *Kafka
+	Redis         *Redis
+	Group         string
+	Input, Output string // topics
+	RulesPath     string
+	Model         verify.Model // what Finish expects of the workers
+	Generator     *Generator   // the load's; not to be used while the load runs
+
+	t        testing.TB
+	opts     Options
+	producer *kgo.Client
+	workers  []*Worker
+	stopLoad func() error
+	marks    []mark
+}
+
+// A mark is a moment at which some match must have been under way.
+type mark struct {
+	what      string
+	committed Offsets
+}
+
+var scenarios atomic.Int64
+
+// NewScenario makes the topics and the rule file, and starts Redis.
+func NewScenario(t testing.TB, opts Options) *Scenario {
+	t.Helper()
+	if opts.Kafka == nil {
+		opts.Kafka = SharedKafka(t)
+	}
+	if opts.Redis == nil {
+		opts.Redis = StartRedis(t)
+	}
+	if opts.Rules == nil {
+		opts.Rules = DefaultRules()
+	}
+	n := scenarios.Add(1)
+	s := &Scenario{
+		Kafka:     opts.Kafka,
+		Redis:     opts.Redis,
+		Group:     fmt.Sprint("group-", n),
+		Input:     fmt.Sprint("input-", n),
+		Output:    fmt.Sprint("output-", n),
+		RulesPath: filepath.Join(t.TempDir(), "rules.yaml"),
+		Generator: NewGenerator(opts.Seed, loadKeys, opts.Rules),
+		t:         t,
+		opts:      opts,
+	}
+	for _, r := range opts.Rules {
+		s.Model.Rules = append(s.Model.Rules, r.Rule)
+	}
+	WriteFile(t, s.RulesPath, RuleFile(opts.Rules))
+	if !opts.NoInput {
+		s.Kafka.CreateTopic(t, s.Input, cmp.Or(opts.Partitions, 6), opts.InputConfig...)
+	}
+	s.Kafka.CreateTopic(t, s.Output, OutputPartitions)
+	s.NewProducer()
+	return s
+}
+
+// NewProducer replaces the client behind Produce and the load, to give it other
+// options or to make it forget what it knew of the input topic.
+func (s *Scenario) NewProducer(opts ...kgo.Opt) *kgo.Client {
+	s.t.Helper()
+	defaults := []kgo.Opt{kgo.DefaultProduceTopic(s.Input), kgo.ProducerLinger(0)}
+	s.producer = s.Kafka.Client(s.t, append(defaults, opts...)...)
+	return s.producer
+}
+
+// Produce sends records to the input topic, and fills in their offsets.
+func (s *Scenario) Produce(records ...*kgo.Record) {
+	s.t.Helper()
+	must(s.t, "producing the input", s.produce(records))
+}
+
+func (s *Scenario) produce(records []*kgo.Record) error {
+	ctx, cancel := context.WithTimeout(s.t.Context(), Patience)
+	defer cancel()
+	return s.producer.ProduceSync(ctx, records...).FirstErr()
+}
+
+// StartLoad sends the generator's records until StopLoad or the end of the test.
+func (s *Scenario) StartLoad() {
+	ctx, cancel := context.WithCancel(s.t.Context())
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		for tick := time.Tick(loadInterval); err == nil && ctx.Err() == nil; <-tick {
+			err = s.produce(s.Generator.Next(loadRecords))
+		}
+		done <- err
+	}()
+	s.stopLoad = func() error { cancel(); return <-done }
+}
+
+// StopLoad stops the load, if it is running, with matches left half sent.
+func (s *Scenario) StopLoad() {
+	s.t.Helper()
+	if s.stopLoad != nil {
+		must(s.t, "producing the load", s.stopLoad())
+		s.stopLoad = nil
+	}
+}
+
+// StartUnderLoad starts the load and n workers. It returns once they have
+// committed part of every stream.
+func (s *Scenario) StartUnderLoad(n int) []*Worker {
+	s.t.Helper()
+	s.Produce(s.Generator.Next(4 * loadKeys)...)
+	s.StartLoad()
+	workers := s.StartWorkers(n)
+	s.CatchUp()
+	return workers
+}
+
+// Wait is like the function Wait, and fails at once if a worker has crashed.
+func (s *Scenario) Wait(what string, check func() error) {
+	s.t.Helper()
+	Wait(s.t, what, func() error {
+		s.t.Helper()
+		for _, w := range s.workers {
+			w.mustLive(s.t)
+		}
+		return check()
+	})
+}
+
+// Await waits for a channel to be closed, such as a trap's.
+func (s *Scenario) Await(what string, done <-chan struct{}) {
+	s.t.Helper()
+	s.Wait(what, func() error {
+		select {
+		case <-done:
+			return nil
+		default:
+			return errors.New("it has not happened")
+		}
+	})
+}
+
+// WaitMembers waits until the group has settled with n members.
+func (s *Scenario) WaitMembers(n int) {
+	s.t.Helper()
+	s.Wait(fmt.Sprintf("the group to have %d members", n), func() error {
+		groups, err := s.Kafka.Admin.DescribeGroups(s.t.Context(), s.Group)
+		g := groups[s.Group]
+		settled := g.State == "Stable" || g.State == "Empty"
+		return cmp.Or(err, g.Err, Expect(settled && len(g.Members) == n, "it is %s with %d", g.State, len(g.Members)))
+	})
+}
+
+// Committed returns the group's offsets in the input topic.
+func (s *Scenario) Committed() Offsets {
+	s.t.Helper()
+	var replies kadm.OffsetResponses
+	s.Wait("the group's offsets", func() (err error) {
+		replies, err = s.Kafka.Admin.FetchOffsets(s.t.Context(), s.Group)
+		return cmp.Or(err, replies.Error())
+	})
+	offsets := make(Offsets)
+	for partition, reply := range replies[s.Input] {
+		offsets[partition] = reply.At
+	}
+	return offsets
+}
+
+// CatchUp waits until the group has committed all that the input holds now.
+func (s *Scenario) CatchUp() {
+	s.t.Helper()
+	ends := s.Kafka.EndOffsets(s.t, s.Input)
+	s.Wait("the workers to catch up", func() error { return s.Committed().Reached(ends) })
+}
+
+// Mark notes the group's offsets. Verify fails unless some match began before
+// them and ended after, which shows that what happens next met a partial match.
+func (s *Scenario) Mark(what string) {
+	s.t.Helper()
+	s.marks = append(s.marks, mark{what, s.Committed()})
+}
+
+// Drain stops the load, completes the planted matches, waits until the workers
+// have no lag, and stops them.
+func (s *Scenario) Drain() {
+	s.t.Helper()
+	s.StopLoad()
+	s.Produce(s.Generator.Rest()...)
+	s.CatchUp()
+	s.StopWorkers()
+}
+
+// StopWorkers sends SIGTERM to every worker. Each must exit with status 0.
+func (s *Scenario) StopWorkers() {
+	s.t.Helper()
+	workers := s.Workers()
+	for _, w := range workers {
+		w.Signal(syscall.SIGTERM)
+	}
+	for _, w := range workers {
+		if code := w.ExitCode(s.t); code != 0 {
+			s.t.Errorf("%s exited with status %d after SIGTERM, want 0", w.name, code)
+		}
+	}
+}
+
+// Finish drains the scenario, rereads the input and verifies the output.
+func (s *Scenario) Finish() verify.Report {
+	s.t.Helper()
+	s.Drain()
+	return s.Verify(s.Model.Expect(s.Kafka.Read(s.t, s.Input)))
+}
+
+// Compare compares the output topic with want, and passes no judgement.
+func (s *Scenario) Compare(want []verify.Expected) verify.Report {
+	s.t.Helper()
+	return verify.Compare(want, s.Kafka.Read(s.t, s.Output), OutputPartitions)
+}
+
+// Verify fails the test unless the output is want, under the scenario's
+// delivery guarantee.
+func (s *Scenario) Verify(want []verify.Expected) verify.Report {
+	s.t.Helper()
+	if len(want) == 0 {
+		s.t.Error("the input holds no match, so the test shows nothing")
+	}
+	for _, m := range s.marks {
+		if !slices.ContainsFunc(want, m.interrupts) {
+			s.t.Errorf("no match was under way at %s, at offsets %v", m.what, m.committed)
+		}
+	}
+	report := s.Compare(want)
+	if report.ExactlyOnce() || report.AtLeastOnce() && s.opts.Settings["delivery"] == "at_least_once" {
+		s.t.Log(report)
+	} else {
+		s.t.Errorf("wrong output: %v", report)
+	}
+	return report
+}
+
+func (m mark) interrupts(e verify.Expected) bool {
+	offset := m.committed[e.Partition]
+	return e.FirstOffset < offset && offset <= e.Offset
+}
