@@ -1,0 +1,63 @@
+// Package connect makes clients of Kafka and Redis from the settings, and
+// explains their failures.
+//
+// Making a client reads certificate files but opens no connection.
+// Certificates are verified unless a setting says otherwise, and no error
+// holds a password.
+package connect
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+)
+
+// An explained error names the server and, if one is known, the remedy.
+type explained struct {
+	server, advice string
+	cause          error
+}
+
+func (e explained) Unwrap() error { return e.cause }
+
+func (e explained) Error() string {
+	if e.advice == "" {
+		return fmt.Sprintf("%s: %v", e.server, e.cause)
+	}
+	return fmt.Sprintf("%s: %s (%v)", e.server, e.advice, e.cause)
+}
+
+// explain leaves alone nil and an error that it has already explained.
+func explain(server string, err error, advise func(error) string) error {
+	if err == nil || errors.As(err, new(explained)) {
+		return err
+	}
+	return explained{server, advise(err), err}
+}
+
+// tlsAdvice returns the remedy for a failed handshake, or "" if err is not one.
+func tlsAdvice(section string, err error) string {
+	// The Sentinel client flattens errors into text, so their types cannot be relied on.
+	switch text := err.Error(); {
+	case strings.Contains(text, "x509: certificate signed by unknown authority"):
+		return "unknown CA: set " + section + ".ca_file to the authority that signed the server's certificate"
+	case strings.Contains(text, "x509: certificate is valid for"), strings.Contains(text, "x509: cannot validate certificate for"):
+		return "the server's certificate is for another name: use that name, or set " + section + ".server_name"
+	case strings.Contains(text, "first record does not look like a TLS handshake"):
+		return "the server does not speak TLS on this port: check the port and " + section
+	case strings.Contains(text, "remote error: tls:"):
+		return "the server refused the TLS handshake: it may need a client certificate that it trusts, in " + section + ".cert_file"
+	}
+	return ""
+}
+
+// hungUp reports whether the server accepted a connection and then closed it,
+// which is how both Kafka and Redis answer the wrong protocol.
+func hungUp(err error) bool {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Op != "dial" && !op.Timeout() && !errors.Is(err, net.ErrClosed)
+	}
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}

@@ -1,0 +1,113 @@
+package connect
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/sasl"
+	"github.com/segmentio/kafka-go/sasl/plain"
+	"github.com/segmentio/kafka-go/sasl/scram"
+
+	"wildstream/internal/config"
+)
+
+const (
+	dialTimeout = 5 * time.Second
+
+	// metadataTTL is the longest stall after a leader moves: kafka-go refreshes
+	// its metadata only on this timer.
+	metadataTTL = time.Second
+)
+
+// Kafka makes clients of one cluster.
+type Kafka struct {
+	settings config.Kafka
+	tls      *tls.Config
+	sasl     sasl.Mechanism
+}
+
+// NewKafka fails only on wrong settings, such as an unreadable certificate.
+func NewKafka(settings config.Kafka) (*Kafka, error) {
+	tlsConfig, tlsErr := newTLS("kafka.tls", settings.TLS)
+	mechanism, saslErr := newMechanism(settings.SASL)
+	if err := errors.Join(tlsErr, saslErr); err != nil {
+		return nil, err
+	}
+	return &Kafka{settings, tlsConfig, mechanism}, nil
+}
+
+func newMechanism(s config.SASL) (sasl.Mechanism, error) {
+	var hash scram.Algorithm
+	switch s.Mechanism {
+	case config.Plain:
+		return plain.Mechanism{Username: s.Username, Password: string(s.Password)}, nil
+	case config.ScramSHA256:
+		hash = scram.SHA256
+	case config.ScramSHA512:
+		hash = scram.SHA512
+	default:
+		return nil, nil
+	}
+	mechanism, err := scram.Mechanism(hash, s.Username, string(s.Password))
+	if err != nil { // it quotes the password
+		return nil, errors.New("kafka.sasl: the user name or the password has a character that SCRAM forbids")
+	}
+	return mechanism, nil
+}
+
+// String names the cluster for messages.
+func (k *Kafka) String() string { return "Kafka at " + strings.Join(k.settings.Brokers, ",") }
+
+// Transport returns a new pool of connections. Its CloseIdleConnections releases it.
+func (k *Kafka) Transport() *kafka.Transport {
+	return &kafka.Transport{
+		ClientID:    k.settings.ClientID,
+		DialTimeout: dialTimeout,
+		MetadataTTL: metadataTTL,
+		TLS:         k.tls,
+		SASL:        k.sasl,
+	}
+}
+
+// Client returns a client with a [Kafka.Transport] of its own.
+func (k *Kafka) Client() *kafka.Client {
+	return &kafka.Client{Addr: kafka.TCP(k.settings.Brokers...), Transport: k.Transport()}
+}
+
+// Dialer returns a dialer for a kafka.ConsumerGroup.
+func (k *Kafka) Dialer() *kafka.Dialer {
+	return &kafka.Dialer{ClientID: k.settings.ClientID, Timeout: dialTimeout, TLS: k.tls, SASLMechanism: k.sasl}
+}
+
+// Explain adds the cluster's name and any known remedy to err, which it wraps.
+// It returns nil for nil.
+func (k *Kafka) Explain(err error) error { return explain(k.String(), err, k.advice) }
+
+func (k *Kafka) advice(err error) string {
+	code, _ := errors.AsType[kafka.Error](err)
+	switch code {
+	case kafka.SASLAuthenticationFailed:
+		return fmt.Sprintf("wrong user name or password for %q: check kafka.sasl", k.settings.SASL.Username)
+	case kafka.UnsupportedSASLMechanism:
+		return fmt.Sprintf("the broker does not offer %s: check kafka.sasl.mechanism", k.settings.SASL.Mechanism)
+	case kafka.IllegalSASLState:
+		return "this port takes no SASL login: check the port and kafka.sasl.mechanism"
+	case kafka.TopicAuthorizationFailed:
+		return "missing ACL: the user needs Read on the input topics and Write on the output topics"
+	case kafka.GroupAuthorizationFailed:
+		return fmt.Sprintf("missing ACL: the user needs Read on the group %q", k.settings.Group)
+	case kafka.TransactionalIDAuthorizationFailed:
+		return fmt.Sprintf("missing ACL: the user needs Write on transactional ids with the prefix %q", "wildstream-"+k.settings.Group+"-")
+	case kafka.ClusterAuthorizationFailed:
+		return "missing ACL: the user needs Write on the output topic, or IdempotentWrite on the cluster"
+	default:
+	}
+	if advice := tlsAdvice("kafka.tls", err); advice != "" || !hungUp(err) {
+		return advice
+	}
+	return "the broker closed the connection; if it always does, check that kafka.tls and kafka.sasl suit this port"
+}

@@ -1,0 +1,94 @@
+package telemetry
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/propagation"
+	semconv "go.opentelemetry.io/otel/semconv/v1.40.0"
+	"go.opentelemetry.io/otel/trace"
+)
+
+// maxContinued bounds the spans that one batch adds to its producers' traces,
+// so that a rule that matches every record does not cost a span for each.
+const maxContinued = 16
+
+// A Batch records the processing of one fetched batch, for one goroutine.
+type Batch struct {
+	p         *Partition
+	start     time.Time
+	span      trace.Span
+	matches   map[string]*int64 // by rule
+	continued int
+}
+
+// StartBatch begins the span of a batch whose first record is at offset.
+func (p *Partition) StartBatch(offset int64) *Batch {
+	_, span := p.t.tracer.Start(context.Background(), p.spanName, p.spanOptions...) //nolint:spancheck // End ends it.
+	if span.IsRecording() {
+		span.SetAttributes(semconv.MessagingKafkaOffsetKey.Int64(offset))
+	}
+	return &Batch{p: p, start: time.Now(), span: span}
+}
+
+// Match counts a match of the rule.
+func (b *Batch) Match(rule string) {
+	count := b.matches[rule]
+	if count == nil {
+		if b.matches == nil {
+			b.matches = map[string]*int64{}
+		}
+		count = new(int64)
+		b.matches[rule] = count
+	}
+	*count++
+}
+
+// Continue takes the trace headers of a record that completed matches, and
+// returns the traceparent for its match events, which is of the same trace.
+// It names a new span that is linked with the batch's; or, if tracing is off
+// or the batch has had its share of spans, it is the record's own.
+func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
+	if b.continued == maxContinued || !b.span.SpanContext().IsValid() {
+		return traceparent
+	}
+	var format propagation.TraceContext
+	headers := propagation.MapCarrier{"traceparent": string(traceparent), "tracestate": string(tracestate)}
+	ctx := format.Extract(context.Background(), headers)
+	producer := trace.SpanContextFromContext(ctx)
+	if !producer.IsSampled() {
+		return traceparent
+	}
+	b.continued++
+	b.span.AddLink(trace.Link{SpanContext: producer})
+
+	t := b.p.t
+	ctx, span := t.tracer.Start(ctx, "create "+t.outputTopic,
+		trace.WithSpanKind(trace.SpanKindProducer),
+		trace.WithAttributes(append(t.outputAttributes("create"), semconv.MessagingOperationTypeCreate)...),
+		trace.WithLinks(trace.Link{SpanContext: b.span.SpanContext()}))
+	defer span.End()
+	if !span.IsRecording() {
+		return traceparent
+	}
+	format.Inject(ctx, headers)
+	return []byte(headers["traceparent"])
+}
+
+// End records the batch's number of records and bytes of values, and its
+// failure if err is not nil.
+func (b *Batch) End(records int, bytes int64, err error) {
+	ctx, p := context.Background(), b.p
+	p.t.processTime.Record(ctx, time.Since(b.start).Seconds(), p.processing, outcome(err))
+	p.t.consumed.Add(ctx, int64(records), p.processing)
+	p.t.scanned.Add(ctx, bytes, p.labels)
+	for rule, count := range b.matches {
+		p.t.countMatches(rule, *count)
+	}
+	b.span.SetAttributes(semconv.MessagingBatchMessageCount(records))
+	if err != nil {
+		b.span.SetStatus(codes.Error, err.Error())
+	}
+	b.span.End()
+}

@@ -1,0 +1,140 @@
+package telemetry
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"go.opentelemetry.io/otel/metric"
+)
+
+// An Incident is something unusual that befalls a partition.
+type Incident int
+
+// The incidents that [Partition.Count] counts.
+const (
+	Fenced     Incident = iota // Kafka or Redis refused a former owner
+	Gap                        // unread input was deleted
+	StateLost                  // Redis lacked the state for the committed offset
+	DeadLetter                 // a record's event could not be read
+	Oversize                   // a batch or a key was past its limit
+	incidentKinds
+)
+
+type instruments struct {
+	consumed, sent, scanned, matches metric.Int64Counter
+	cacheHits, cacheMisses           metric.Int64Counter
+	rebalances, reloads              metric.Int64Counter
+	incidents                        [incidentKinds]metric.Int64Counter
+
+	processTime, commitTime, replayTime metric.Float64Histogram
+
+	lag, streams, parked                 metric.Int64ObservableGauge
+	cachedStreams, cachedBytes           metric.Int64ObservableGauge
+	loadedRules, staleRuleFile, readyNow metric.Int64ObservableGauge
+}
+
+// register declares every metric. docs/operations.md lists them.
+func (t *Telemetry) register(meter metric.Meter) error {
+	f := factory{meter: meter}
+	// The buckets of the messaging conventions, and some for long replays.
+	short := []float64{0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10}
+	long := []float64{0.01, 0.1, 1, 10, 60, 600, 3600}
+	t.instruments = instruments{
+		consumed:    f.counter("messaging.client.consumed.messages", "{message}", "Records processed, not counting silent replays"),
+		sent:        f.counter("messaging.client.sent.messages", "{message}", "Output records that Kafka acknowledged"),
+		scanned:     f.counter("wildstream.scanned", "By", "Bytes of record values processed"),
+		matches:     f.counter("wildstream.matches", "{match}", "Matches found, by rule"),
+		cacheHits:   f.counter("wildstream.cache.hits", "{lookup}", "Streams found in memory"),
+		cacheMisses: f.counter("wildstream.cache.misses", "{lookup}", "Streams asked of Redis"),
+		rebalances:  f.counter("wildstream.rebalances", "{rebalance}", "Generations of the group joined"),
+		reloads:     f.counter("wildstream.reloads", "{reload}", "Attempts to reload the rules"),
+		incidents: [...]metric.Int64Counter{
+			Fenced:     f.counter("wildstream.fencings", "{refusal}", "Writes refused because another worker took the partition"),
+			Gap:        f.counter("wildstream.gaps", "{gap}", "Times that unread input was found deleted"),
+			StateLost:  f.counter("wildstream.state.losses", "{loss}", "Times that Redis had lost a partition's state"),
+			DeadLetter: f.counter("wildstream.dead_letters", "{message}", "Records whose event could not be read"),
+			Oversize:   f.counter("wildstream.oversize", "{item}", "Batches and keys past their limit"),
+		},
+
+		processTime: f.seconds("messaging.process.duration", short, "Time to process a batch"),
+		commitTime:  f.seconds("wildstream.commit.duration", short, "Time of a commit"),
+		replayTime:  f.seconds("wildstream.replay.duration", long, "Time of a silent replay"),
+
+		lag:           f.gauge("wildstream.lag", "{offset}", "Offsets between the worker and the partition's end"),
+		streams:       f.gauge("wildstream.streams", "{stream}", "Live streams of the partition"),
+		parked:        f.gauge("wildstream.parked", "{partition}", "1 while the partition waits for an operator"),
+		cachedStreams: f.gauge("wildstream.cache.streams", "{stream}", "Streams in memory"),
+		cachedBytes:   f.gauge("wildstream.state.size", "By", "Memory that those streams hold"),
+		loadedRules:   f.gauge("wildstream.rules", "{rule}", "Rules in force"),
+		staleRuleFile: f.gauge("wildstream.rules.stale", "{file}", "1 while the rule file cannot be reloaded"),
+		readyNow:      f.gauge("wildstream.ready", "{worker}", "1 while /readyz answers 200"),
+	}
+	if f.err != nil {
+		return f.err
+	}
+	t.rebalances.Add(context.Background(), 0)
+	t.reloads.Add(context.Background(), 0)
+	_, err := meter.RegisterCallback(t.observe, f.gauges...)
+	return err
+}
+
+// observe reads the gauges. A partition that has left the worker leaves no stale value.
+func (t *Telemetry) observe(_ context.Context, o metric.Observer) error {
+	t.mu.Lock()
+	partitions, cache := slices.Collect(maps.Keys(t.partitions)), t.cache
+	o.ObserveInt64(t.loadedRules, t.rules)
+	o.ObserveInt64(t.staleRuleFile, oneIf(t.staleRules))
+	t.mu.Unlock()
+
+	o.ObserveInt64(t.readyNow, oneIf(len(t.obstacles()) == 0))
+	if cache != nil {
+		streams, bytes := cache()
+		o.ObserveInt64(t.cachedStreams, streams)
+		o.ObserveInt64(t.cachedBytes, bytes)
+	}
+	for _, p := range partitions {
+		if lag := p.lag.Load(); lag != unknown {
+			o.ObserveInt64(t.lag, lag, p.labels)
+		}
+		if streams := p.streams.Load(); streams != unknown {
+			o.ObserveInt64(t.streams, streams, p.labels)
+		}
+		o.ObserveInt64(t.parked, oneIf(p.parked.Load()), p.labels)
+	}
+	return nil
+}
+
+func oneIf(b bool) int64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// A factory makes instruments and gathers their errors.
+type factory struct {
+	meter  metric.Meter
+	gauges []metric.Observable
+	err    error
+}
+
+func (f *factory) counter(name, unit, doc string) metric.Int64Counter {
+	c, err := f.meter.Int64Counter(name, metric.WithUnit(unit), metric.WithDescription(doc))
+	f.err = errors.Join(f.err, err)
+	return c
+}
+
+func (f *factory) seconds(name string, buckets []float64, doc string) metric.Float64Histogram {
+	h, err := f.meter.Float64Histogram(name, metric.WithUnit("s"), metric.WithDescription(doc),
+		metric.WithExplicitBucketBoundaries(buckets...))
+	f.err = errors.Join(f.err, err)
+	return h
+}
+
+func (f *factory) gauge(name, unit, doc string) metric.Int64ObservableGauge {
+	g, err := f.meter.Int64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(doc))
+	f.gauges, f.err = append(f.gauges, g), errors.Join(f.err, err)
+	return g
+}

@@ -1,0 +1,122 @@
+package telemetry
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	semconv "go.opentelemetry.io/otel/semconv/v1.40.0"
+	"go.opentelemetry.io/otel/trace"
+)
+
+// unknown is the value of a gauge that has not been set, and is not reported.
+const unknown = -1
+
+// A Partition records what happens to one input partition while the worker owns it.
+type Partition struct {
+	t        *Telemetry
+	subject  string // in /readyz
+	spanName string
+
+	labels      metric.MeasurementOption // the topic and partition
+	processing  metric.MeasurementOption // and what the messaging conventions add
+	sending     metric.MeasurementOption
+	spanOptions []trace.SpanStartOption
+
+	lag, streams atomic.Int64
+	parked       atomic.Bool
+}
+
+// Partition starts recording a partition. Close it when the worker gives it up.
+func (t *Telemetry) Partition(topic string, id int) *Partition {
+	place := []attribute.KeyValue{
+		semconv.MessagingDestinationName(topic),
+		semconv.MessagingDestinationPartitionID(strconv.Itoa(id)),
+	}
+	processing := slices.Concat(place, []attribute.KeyValue{
+		semconv.MessagingSystemKafka,
+		semconv.MessagingOperationName("process"),
+		semconv.MessagingConsumerGroupName(t.group),
+	})
+	p := &Partition{
+		t:          t,
+		subject:    fmt.Sprintf("partition %s/%d", topic, id),
+		spanName:   "process " + topic,
+		labels:     metric.WithAttributes(place...),
+		processing: metric.WithAttributes(processing...),
+		sending:    metric.WithAttributes(t.outputAttributes("send")...),
+		spanOptions: []trace.SpanStartOption{
+			trace.WithSpanKind(trace.SpanKindConsumer),
+			trace.WithAttributes(append(processing, semconv.MessagingOperationTypeProcess)...),
+		},
+	}
+	p.lag.Store(unknown)
+	p.streams.Store(unknown)
+	for _, counter := range t.incidents { // so that the first one shows as an increase
+		counter.Add(context.Background(), 0, p.labels)
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.partitions[p] = struct{}{}
+	return p
+}
+
+func (t *Telemetry) outputAttributes(operation string) []attribute.KeyValue {
+	return []attribute.KeyValue{
+		semconv.MessagingSystemKafka,
+		semconv.MessagingOperationName(operation),
+		semconv.MessagingDestinationName(t.outputTopic),
+	}
+}
+
+// Close withdraws the partition's gauges and its say in /readyz.
+func (p *Partition) Close() {
+	p.Ready()
+	p.t.mu.Lock()
+	defer p.t.mu.Unlock()
+	delete(p.t.partitions, p)
+}
+
+// NotReady makes /readyz fail with the reason, until Ready or Close.
+func (p *Partition) NotReady(reason string) { p.t.NotReady(p.subject, reason) }
+
+// Ready withdraws the reason that NotReady gave.
+func (p *Partition) Ready() { p.t.Ready(p.subject) }
+
+// SetParked records whether the partition has stopped to wait for an operator.
+func (p *Partition) SetParked(parked bool) { p.parked.Store(parked) }
+
+// SetLag records how many offsets lie between the worker and the partition's end.
+func (p *Partition) SetLag(offsets int64) { p.lag.Store(max(offsets, 0)) }
+
+// SetStreams records the number of live streams, in memory or not.
+func (p *Partition) SetStreams(n int64) { p.streams.Store(n) }
+
+// Count counts one incident.
+func (p *Partition) Count(i Incident) { p.t.incidents[i].Add(context.Background(), 1, p.labels) }
+
+// CacheLookups counts the streams of a batch that were and were not in memory.
+func (p *Partition) CacheLookups(hits, misses int) {
+	p.t.cacheHits.Add(context.Background(), int64(hits), p.labels)
+	p.t.cacheMisses.Add(context.Background(), int64(misses), p.labels)
+}
+
+// Published counts output records that Kafka has acknowledged.
+func (p *Partition) Published(records int) {
+	p.t.sent.Add(context.Background(), int64(records), p.sending)
+}
+
+// Committed records a commit that began at start, and failed if err is not nil.
+func (p *Partition) Committed(start time.Time, err error) {
+	p.t.commitTime.Record(context.Background(), time.Since(start).Seconds(), p.labels, outcome(err))
+}
+
+// Replayed records a silent replay that began at start.
+func (p *Partition) Replayed(start time.Time) {
+	p.t.replayTime.Record(context.Background(), time.Since(start).Seconds(), p.labels)
+}

@@ -1,0 +1,161 @@
+// Package telemetry tells operators what a worker is doing: it has the log,
+// the health endpoints, and the OpenTelemetry metrics and traces.
+//
+// Metrics and traces go out over OTLP when the standard OTEL_* variables ask
+// for it, and the same metrics are at /metrics when http.listen is set. No
+// method waits for the network, except [Telemetry.Close] for a bounded time.
+// Work is done per batch, not per record, and no method takes a key or a
+// payload. All methods are safe for concurrent use, except those of a [Batch].
+package telemetry
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	metricnoop "go.opentelemetry.io/otel/metric/noop"
+	semconv "go.opentelemetry.io/otel/semconv/v1.40.0"
+	"go.opentelemetry.io/otel/trace"
+	tracenoop "go.opentelemetry.io/otel/trace/noop"
+
+	"wildstream/internal/config"
+)
+
+const (
+	scope = "wildstream"
+
+	// flushTimeout is the most that a dead collector adds to a shutdown.
+	flushTimeout = 2 * time.Second
+)
+
+// Telemetry records one worker's doings.
+type Telemetry struct {
+	readiness
+	instruments
+	tracer      trace.Tracer
+	group       string
+	outputTopic string
+	closers     []func(context.Context) error
+
+	mu         sync.Mutex
+	partitions map[*Partition]struct{}
+	cache      func() (streams, bytes int64)
+	rules      int64
+	staleRules bool // the last reload failed
+}
+
+// Off returns a Telemetry that records nothing.
+func Off() *Telemetry {
+	t, _ := newTelemetry(config.Config{}, metricnoop.MeterProvider{}, tracenoop.TracerProvider{}) // no-ops cannot fail
+	return t
+}
+
+func newTelemetry(cfg config.Config, meters metric.MeterProvider, tracers trace.TracerProvider) (*Telemetry, error) {
+	t := &Telemetry{
+		tracer:      tracers.Tracer(scope),
+		group:       cfg.Kafka.Group,
+		outputTopic: cfg.Output.Topic,
+		partitions:  map[*Partition]struct{}{},
+	}
+	t.NotReady(Group, "not joined yet")
+	return t, t.register(meters.Meter(scope))
+}
+
+// Start starts the exporters and the HTTP server that cfg and the environment
+// ask for. They run until Close. Once ctx ends, /readyz says "draining".
+func Start(ctx context.Context, cfg config.Config, log *slog.Logger, version string) (*Telemetry, error) {
+	p, err := newProviders(ctx, cfg.HTTP.Listen != "", log, version)
+	if err != nil {
+		return nil, err
+	}
+	t, err := newTelemetry(cfg, p.meters, p.tracers)
+	t.closers = p.closers
+	if err == nil && cfg.HTTP.Listen != "" {
+		var server *http.Server
+		if server, err = serve(ctx, cfg.HTTP, t.handler(cfg.HTTP.Pprof, p.scrape), log); err == nil {
+			t.closers = append(t.closers, func(context.Context) error { return server.Close() })
+		}
+	}
+	if err != nil {
+		t.Close()
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { t.NotReady("worker", "draining") })
+	return t, nil
+}
+
+// Close sends what is still buffered, and stops the HTTP server.
+func (t *Telemetry) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
+	var closing sync.WaitGroup
+	for _, closer := range t.closers {
+		closing.Go(func() {
+			if err := closer(ctx); err != nil {
+				otel.Handle(err)
+			}
+		})
+	}
+	closing.Wait()
+}
+
+// Rebalanced counts a generation of the group that this worker has joined.
+func (t *Telemetry) Rebalanced() { t.rebalances.Add(context.Background(), 1) }
+
+// maxAnnounced is the most rules whose match counters start at zero, which
+// lets Prometheus see a rule's first match as an increase. The counters of a
+// larger set appear with their first match.
+const maxAnnounced = 1000
+
+// RulesLoaded records the ids of the rules now in force.
+func (t *Telemetry) RulesLoaded(ids []string) {
+	if len(ids) <= maxAnnounced {
+		for _, id := range ids {
+			t.countMatches(id, 0)
+		}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.rules = int64(len(ids))
+}
+
+// Reloaded counts an attempt to reload the rules, which failed if err is not nil.
+func (t *Telemetry) Reloaded(err error) {
+	t.reloads.Add(context.Background(), 1, outcome(err))
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.staleRules = err != nil
+}
+
+// ObserveCache gives the function that reports, from any goroutine, the number
+// and size of the streams in memory.
+func (t *Telemetry) ObserveCache(cache func() (streams, bytes int64)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.cache = cache
+}
+
+func (t *Telemetry) countMatches(rule string, n int64) {
+	t.matches.Add(context.Background(), n, metric.WithAttributes(attribute.String("rule", rule)))
+}
+
+// outcome marks a failure as the semantic conventions do, and without the
+// error's text, which has no bounded set of values.
+func outcome(err error) metric.MeasurementOption {
+	switch {
+	case err == nil:
+		return metric.WithAttributes()
+	case errors.Is(err, context.Canceled):
+		return metric.WithAttributes(semconv.ErrorTypeKey.String("canceled"))
+	case errors.Is(err, context.DeadlineExceeded):
+		return metric.WithAttributes(semconv.ErrorTypeKey.String("timeout"))
+	default:
+		return metric.WithAttributes(semconv.ErrorTypeOther)
+	}
+}
