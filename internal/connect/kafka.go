@@ -17,10 +17,11 @@ import (
 
 const (
 	dialTimeout = 5 * time.Second
+	idleTimeout = 2 * time.Minute
 
-	// metadataTTL is the longest stall after a leader moves: kafka-go refreshes
-	// its metadata only on this timer.
-	metadataTTL = time.Second
+	// metadataTTL is how late a Transport learns of a new broker, since kafka-go
+	// refreshes its metadata only on this timer. It is that request's timeout too.
+	metadataTTL = 3 * time.Second
 )
 
 // Kafka makes clients of one cluster.
@@ -62,20 +63,23 @@ func newMechanism(s config.SASL) (sasl.Mechanism, error) {
 // String names the cluster for messages.
 func (k *Kafka) String() string { return "Kafka at " + strings.Join(k.settings.Brokers, ",") }
 
-// Transport returns a new pool of connections. Its CloseIdleConnections releases it.
-func (k *Kafka) Transport() *kafka.Transport {
+// Transport returns a new pool of connections, which follows the brokers and
+// the leaders of the given topics. Its CloseIdleConnections releases it.
+func (k *Kafka) Transport(topics ...string) *kafka.Transport {
 	return &kafka.Transport{
-		ClientID:    k.settings.ClientID,
-		DialTimeout: dialTimeout,
-		MetadataTTL: metadataTTL,
-		TLS:         k.tls,
-		SASL:        k.sasl,
+		MetadataTopics: append([]string{}, topics...), // nil would ask for all of the cluster's
+		IdleTimeout:    idleTimeout,
+		ClientID:       k.settings.ClientID,
+		DialTimeout:    dialTimeout,
+		MetadataTTL:    metadataTTL,
+		TLS:            k.tls,
+		SASL:           k.sasl,
 	}
 }
 
 // Client returns a client with a [Kafka.Transport] of its own.
-func (k *Kafka) Client() *kafka.Client {
-	return &kafka.Client{Addr: kafka.TCP(k.settings.Brokers...), Transport: k.Transport()}
+func (k *Kafka) Client(topics ...string) *kafka.Client {
+	return &kafka.Client{Addr: kafka.TCP(k.settings.Brokers...), Transport: k.Transport(topics...)}
 }
 
 // Dialer returns a dialer for a kafka.ConsumerGroup.

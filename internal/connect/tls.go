@@ -20,7 +20,7 @@ func newTLS(section string, settings config.TLS) (*tls.Config, error) {
 	c := &tls.Config{
 		MinVersion:         tls.VersionTLS12,
 		ServerName:         settings.ServerName,
-		InsecureSkipVerify: settings.InsecureSkipVerify, //nolint:gosec // Off unless the operator asks.
+		InsecureSkipVerify: settings.InsecureSkipVerify,
 	}
 	if settings.CAFile != "" {
 		pem, err := readPEM(settings.CAFile)

@@ -25,7 +25,7 @@ type Batch struct {
 
 // StartBatch begins the span of a batch whose first record is at offset.
 func (p *Partition) StartBatch(offset int64) *Batch {
-	_, span := p.t.tracer.Start(context.Background(), p.spanName, p.spanOptions...) //nolint:spancheck // End ends it.
+	_, span := p.t.tracer.Start(context.Background(), p.spanName, p.spanOptions...)
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingKafkaOffsetKey.Int64(offset))
 	}
