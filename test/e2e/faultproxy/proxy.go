@@ -27,13 +27,13 @@ func Named(names ...string) func(Request) bool {
 }
 
 // A Point is a moment in the life of a request.
-type Point int
+type Point string
 
 const (
 	// Before the server has seen the request.
-	Before Point = iota
+	Before Point = "before"
 	// After the server has acted, and before the client has the reply.
-	After
+	After Point = "after"
 )
 
 // A Trap springs once, on the first request that Match accepts. It runs Do and
@@ -62,6 +62,7 @@ type Proxy struct {
 	addrs    []string
 
 	mu       sync.Mutex
+	servers  []string
 	resumed  *sync.Cond // signalled when hanging ends
 	hanging  bool
 	refusing bool
@@ -80,7 +81,8 @@ func (p *Proxy) start(t testing.TB, servers []string) {
 	p.delays = make(map[string]time.Duration)
 	p.counts = make(map[string]int)
 	t.Cleanup(p.Refuse)
-	for _, server := range servers {
+	p.servers = slices.Clone(servers)
+	for i := range servers {
 		l, err := net.Listen("tcp", "127.0.0.1:0")
 		if err != nil {
 			t.Fatalf("starting a proxy: %v", err)
@@ -93,7 +95,7 @@ func (p *Proxy) start(t testing.TB, servers []string) {
 				if err != nil {
 					return
 				}
-				go p.serve(client, server)
+				go p.serve(client, p.server(i))
 			}
 		}()
 	}
@@ -101,6 +103,19 @@ func (p *Proxy) start(t testing.TB, servers []string) {
 
 // Addrs returns the addresses that stand for the servers, in their order.
 func (p *Proxy) Addrs() []string { return p.addrs }
+
+func (p *Proxy) server(i int) string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.servers[i]
+}
+
+// Redirect sends new connections to other servers, as after a failover.
+func (p *Proxy) Redirect(servers ...string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	copy(p.servers, servers)
+}
 
 // Arm sets a trap. The channel is closed once it has sprung and Do has returned.
 func (p *Proxy) Arm(trap Trap) <-chan struct{} {

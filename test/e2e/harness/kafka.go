@@ -68,7 +68,11 @@ func SharedKafka(t testing.TB) *Kafka {
 	}
 	shared.once.Do(func() {
 		shared.kafka.dir = filepath.Join(scratch, "kafka")
-		shared.kafka.start(t, KafkaOptions{})
+		shared.kafka.start(t, KafkaOptions{Properties: map[string]string{
+			// A test can deny access to a topic of its own.
+			"authorizer.class.name":          "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+			"allow.everyone.if.no.acl.found": "true",
+		}})
 		shared.ready = true
 	})
 	if !shared.ready {

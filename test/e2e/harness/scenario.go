@@ -61,6 +61,7 @@ type Scenario struct {
 	workers  []*Worker
 	stopLoad func() error
 	marks    []mark
+	verified Offsets // in the output topic
 }
 
 // A mark is a moment at which some match must have been under way.
@@ -94,6 +95,7 @@ func NewScenario(t testing.TB, opts Options) *Scenario {
 		Generator: NewGenerator(opts.Seed, loadKeys, opts.Rules),
 		t:         t,
 		opts:      opts,
+		verified:  make(Offsets),
 	}
 	for _, r := range opts.Rules {
 		s.Model.Rules = append(s.Model.Rules, r.Rule)
@@ -201,13 +203,19 @@ func (s *Scenario) WaitMembers(n int) {
 // Committed returns the group's offsets in the input topic.
 func (s *Scenario) Committed() Offsets {
 	s.t.Helper()
+	return s.CommittedIn(s.Input)
+}
+
+// CommittedIn returns the group's offsets in a topic.
+func (s *Scenario) CommittedIn(topic string) Offsets {
+	s.t.Helper()
 	var replies kadm.OffsetResponses
 	s.Wait("the group's offsets", func() (err error) {
 		replies, err = s.Kafka.Admin.FetchOffsets(s.t.Context(), s.Group)
 		return cmp.Or(err, replies.Error())
 	})
 	offsets := make(Offsets)
-	for partition, reply := range replies[s.Input] {
+	for partition, reply := range replies[topic] {
 		offsets[partition] = reply.At
 	}
 	return offsets
@@ -258,13 +266,18 @@ func (s *Scenario) Finish() verify.Report {
 	return s.Verify(s.Model.Expect(s.Kafka.Read(s.t, s.Input)))
 }
 
-// Compare compares the output topic with want, and passes no judgement.
+// Compare compares want with what the workers have published since the last
+// call, and passes no judgement. They must be stopped, or have no lag.
 func (s *Scenario) Compare(want []verify.Expected) verify.Report {
 	s.t.Helper()
-	return verify.Compare(want, s.Kafka.Read(s.t, s.Output), OutputPartitions)
+	_, output := s.verified.Split(s.Kafka.Read(s.t, s.Output))
+	for _, r := range output {
+		s.verified[r.Partition] = r.Offset + 1
+	}
+	return verify.Compare(want, output, OutputPartitions)
 }
 
-// Verify fails the test unless the output is want, under the scenario's
+// Verify is Compare, and fails the test unless the report meets the scenario's
 // delivery guarantee.
 func (s *Scenario) Verify(want []verify.Expected) verify.Report {
 	s.t.Helper()
@@ -272,10 +285,11 @@ func (s *Scenario) Verify(want []verify.Expected) verify.Report {
 		s.t.Error("the input holds no match, so the test shows nothing")
 	}
 	for _, m := range s.marks {
-		if !slices.ContainsFunc(want, m.interrupts) {
+		if !slices.ContainsFunc(want, m.committed.Interrupt) {
 			s.t.Errorf("no match was under way at %s, at offsets %v", m.what, m.committed)
 		}
 	}
+	s.marks = nil
 	report := s.Compare(want)
 	if report.ExactlyOnce() || report.AtLeastOnce() && s.opts.Settings["delivery"] == "at_least_once" {
 		s.t.Log(report)
@@ -283,9 +297,4 @@ func (s *Scenario) Verify(want []verify.Expected) verify.Report {
 		s.t.Errorf("wrong output: %v", report)
 	}
 	return report
-}
-
-func (m mark) interrupts(e verify.Expected) bool {
-	offset := m.committed[e.Partition]
-	return e.FirstOffset < offset && offset <= e.Offset
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"wildstream/test/e2e/verify"
 )
 
 // Offsets holds an offset for each partition of a topic.
@@ -37,6 +39,20 @@ func (o Offsets) Split(records []*kgo.Record) (before, after []*kgo.Record) {
 		}
 	}
 	return before, after
+}
+
+// Interrupt reports whether a match begins before o and does not end before it.
+func (o Offsets) Interrupt(e verify.Expected) bool {
+	return e.FirstOffset < o[e.Partition] && o[e.Partition] <= e.Offset
+}
+
+// Add returns o with n added in every partition.
+func (o Offsets) Add(n int64) Offsets {
+	sum := make(Offsets)
+	for partition, offset := range o {
+		sum[partition] = offset + n
+	}
+	return sum
 }
 
 // CreateTopic makes a topic with a replica on every broker, and waits until it

@@ -1,0 +1,145 @@
+package e2e
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"wildstream/test/e2e/harness"
+	"wildstream/test/e2e/verify"
+)
+
+const (
+	crew       = 3 // workers in a fault test
+	partitions = 6 // in the input topic
+	keys       = 48
+)
+
+// What the workers log. Operators search for these words, so they are tested.
+const (
+	logRebuild  = `(?i)rebuilding`
+	logReplay   = `(?i)replaying`
+	logGap      = `WARN.*(?i:gap)`
+	logStopping = `(?i)shutting down|stopping`
+	logReloaded = `(?i)reloaded`
+)
+
+// A trial is a scenario whose faults are drawn from the seed.
+type trial struct {
+	*harness.Scenario
+	t           *testing.T
+	random      *rand.Rand
+	atLeastOnce bool
+}
+
+// newTrial makes a scenario with the delivery setting of the -delivery flag,
+// unless opts has its own.
+func newTrial(t *testing.T, opts harness.Options) *trial {
+	t.Helper()
+	settings := harness.Settings{}
+	if *delivery != "" {
+		settings["delivery"] = *delivery
+	}
+	maps.Copy(settings, opts.Settings)
+	opts.Settings = settings
+	opts.Seed += *seed
+	return &trial{
+		Scenario:    harness.NewScenario(t, opts),
+		t:           t,
+		random:      rand.New(rand.NewPCG(opts.Seed, 1)),
+		atLeastOnce: settings["delivery"] == "at_least_once",
+	}
+}
+
+// startTrial returns a trial whose crew is working under load.
+func startTrial(t *testing.T, opts harness.Options) *trial {
+	t.Helper()
+	s := newTrial(t, opts)
+	s.StartUnderLoad(crew)
+	return s
+}
+
+// survive injects a fault in the middle of a match, and waits for the workers
+// to get over it.
+func (s *trial) survive(f fault) {
+	s.t.Helper()
+	s.t.Log(f.name)
+	s.Mark(f.name)
+	f.inject(s)
+	s.CatchUp()
+}
+
+// handOver stops the load and has a new worker take every partition, so that
+// what follows depends on the checkpoints and not on anyone's memory.
+func (s *trial) handOver() {
+	s.t.Helper()
+	s.halt()
+	s.Mark("the last handover")
+	s.StartWorker()
+}
+
+// finish hands over and verifies all the output.
+func (s *trial) finish() verify.Report {
+	s.t.Helper()
+	s.handOver()
+	return s.Finish()
+}
+
+// rest stops the load and waits until the workers have no lag.
+func (s *trial) rest() {
+	s.t.Helper()
+	s.StopLoad()
+	s.CatchUp()
+}
+
+// halt is rest, and then stops the workers.
+func (s *trial) halt() {
+	s.t.Helper()
+	s.rest()
+	s.StopWorkers()
+}
+
+// input rereads the input topic.
+func (s *trial) input() []*kgo.Record {
+	s.t.Helper()
+	return s.Kafka.Read(s.t, s.Input)
+}
+
+// verifyPublished verifies the output so far. The workers must have no lag.
+func (s *trial) verifyPublished() {
+	s.t.Helper()
+	s.Verify(s.Model.Expect(s.input()))
+}
+
+// verifyFrom verifies the output since the last time against streams that
+// began anew at the offsets.
+func (s *trial) verifyFrom(start harness.Offsets) {
+	s.t.Helper()
+	_, after := start.Split(s.input())
+	s.Verify(s.Model.Expect(after))
+}
+
+// mustInterrupt fails the test unless some match in the input spans the
+// offsets, so that a worker which kept its state there would be caught.
+func (s *trial) mustInterrupt(input []*kgo.Record, at harness.Offsets) {
+	s.t.Helper()
+	if !slices.ContainsFunc(s.Model.Expect(input), at.Interrupt) {
+		s.t.Errorf("no match spans offsets %v", at)
+	}
+}
+
+// record returns a record with this key and value.
+func record[V string | []byte](key string, value V) *kgo.Record {
+	return &kgo.Record{Key: []byte(key), Value: []byte(value)}
+}
+
+// check fails the test if err is not nil.
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
