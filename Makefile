@@ -51,7 +51,7 @@ bench: deps ## Run the Go benchmarks, one package at a time
 	go test -p 1 -run '^$$' -bench . -timeout 60m ./...
 
 dist: ## Build release archives and their checksums in dist/
-	scripts/dist.sh
+	scripts/dist
 
-install: ## Install wildstream into GOBIN
-	CGO_ENABLED=0 go build -trimpath -o "$(or $(shell go env GOBIN),$(shell go env GOPATH)/bin)/wildstream" ./cmd/worker
+install: ## Install wildstream
+	scripts/dist-install
