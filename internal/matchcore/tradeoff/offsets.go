@@ -1,0 +1,133 @@
+package tradeoff
+
+import (
+	"encoding/binary"
+	"unsafe"
+
+	"wildstream/internal/matchcore/tradeoff/dictionary"
+	"wildstream/internal/wire"
+)
+
+// minRing is the number of slots below which a ring does not shrink.
+const minRing = 4
+
+// offsets holds those of a prime's q offset texts that have a candidate. The
+// texts take symbols in turn, so a queue finds the next one with no index, and
+// an idle text takes no room.
+type offsets struct {
+	ring       []offsetText // free slots keep their memory for reuse
+	head, live int
+	now        uint32 // symbols seen, from any origin; it may wrap
+	held       int    // heap bytes of the states in the ring
+}
+
+type offsetText struct {
+	turn  uint32 // when it takes its next symbol
+	state dictionary.State
+}
+
+func (o *offsets) size() int { return o.held + len(o.ring)*int(unsafe.Sizeof(offsetText{})) }
+
+// at returns the slot i places behind the head.
+func (o *offsets) at(i int) *offsetText {
+	if i += o.head; i >= len(o.ring) {
+		i -= len(o.ring)
+	}
+	return &o.ring[i]
+}
+
+// step hands symbol to the offset text whose turn it is.
+func (o *offsets) step(words *dictionary.Dictionary, q int, symbol uint64) (dictionary.Found, int) {
+	o.now++
+	var text *offsetText
+	switch {
+	case o.live > 0 && o.ring[o.head].turn == o.now:
+		text = o.rotate()
+	case words.Begins(symbol):
+		text = o.spare(q)
+	default:
+		return dictionary.Found{}, 1
+	}
+	o.held -= text.state.Size()
+	found, operations := words.Step(&text.state, symbol)
+	o.held += text.state.Size()
+
+	if !text.state.Idle() {
+		text.turn = o.now + uint32(q)
+		o.live++
+	} else if len(o.ring) > minRing && o.live <= len(o.ring)/4 {
+		o.resize(len(o.ring) / 2)
+	}
+	return found, operations
+}
+
+// rotate moves the first text out of the queue, to the slot behind it.
+func (o *offsets) rotate() *offsetText {
+	first, behind := o.at(0), o.at(o.live)
+	if first != behind {
+		*first, *behind = *behind, *first
+	}
+	if o.head++; o.head == len(o.ring) {
+		o.head = 0
+	}
+	o.live--
+	return behind
+}
+
+// spare returns the slot behind the queue, which holds an idle text.
+func (o *offsets) spare(q int) *offsetText {
+	if o.live == len(o.ring) {
+		o.resize(min(max(2*o.live, 1), q))
+	}
+	return o.at(o.live)
+}
+
+func (o *offsets) resize(slots int) {
+	ring := make([]offsetText, slots)
+	o.held = 0
+	for i := range o.live {
+		ring[i] = *o.at(i)
+		o.held += ring[i].state.Size()
+	}
+	o.ring, o.head = ring, 0
+}
+
+// appendTo appends the live texts in turn, each after the number of idle ones
+// that come before it.
+func (o *offsets) appendTo(dst []byte, words *dictionary.Dictionary) []byte {
+	dst = binary.AppendUvarint(dst, uint64(o.live))
+	turn := o.now
+	for i := range o.live {
+		text := o.at(i)
+		dst = binary.AppendUvarint(dst, uint64(text.turn-turn-1))
+		dst = words.AppendState(dst, &text.state)
+		turn = text.turn
+	}
+	return dst
+}
+
+// read fills o, which must be new, with what appendTo wrote.
+func (o *offsets) read(r *wire.Reader, words *dictionary.Dictionary, q int) {
+	turn := 0
+	for n := r.Count(); n > 0 && r.Err() == nil; n-- {
+		if turn += 1 + int(r.Uvarint(uint64(q))); turn > q {
+			r.Fail("more offset texts than the prime has")
+			return
+		}
+		text := o.spare(q)
+		text.turn = uint32(turn)
+		words.ReadState(r, &text.state)
+		o.held += text.state.Size()
+		o.live++
+	}
+}
+
+// maxOffsetsSnapshot returns the most bytes that appendTo appends. A number of
+// idle texts never takes more bytes than it saves.
+func maxOffsetsSnapshot(words *dictionary.Dictionary, q int) int {
+	size := wire.UvarintLen(uint64(q))
+	if text := words.MaxSnapshot(); text > 0 {
+		size += q * (1 + text)
+	}
+	return size
+}
