@@ -4,6 +4,9 @@ FUZZTIME ?= 30s
 FAULTS   ?= 200
 SEED     ?= 1
 
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)'
+
 LINT_VERSION  := v2.15.0
 CACHE         := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wildstream
 GOLANGCI_LINT ?= $(CACHE)/golangci-lint-$(LINT_VERSION)/golangci-lint
@@ -14,7 +17,7 @@ E2E := go test -count=1 -parallel 6 -timeout 60m ./test/e2e
 .PHONY: build help deps test test-unit test-e2e test-at-least-once chaos lint fuzz bench dist install
 
 build: ## Build bin/wildstream
-	CGO_ENABLED=0 go build -trimpath -o bin/wildstream ./cmd/worker
+	$(BUILD) -o bin/wildstream ./cmd/worker
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-20s %s\n", $$1, $$2 }' Makefile

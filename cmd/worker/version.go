@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// version is set by the linker in a release; see scripts/dist.
+// version is set by the linker in a release; see scripts/dist.sh.
 var version string
 
 func newVersionCommand() *cobra.Command {

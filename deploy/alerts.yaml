@@ -1,0 +1,78 @@
+# Prometheus alert rules for wildstream. docs/delivery.md says what to do in each case.
+groups:
+  - name: wildstream
+    rules:
+      - alert: WildstreamAbsent
+        expr: absent(wildstream_ready)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is reporting, so no matches are being found.
+
+      - alert: WildstreamNotReady
+        expr: wildstream_ready == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} is not ready. Its /readyz gives the reason.'
+
+      - alert: WildstreamPartitionParked
+        expr: wildstream_parked == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            Partition {{ $labels.messaging_destination_partition_id }} of {{ $labels.messaging_destination_name }}
+            waits for an operator. The log of {{ $labels.instance }} gives the remedy.
+
+      - alert: WildstreamFallingBehind
+        expr: wildstream_lag > 10000 and deriv(wildstream_lag[10m]) >= 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Partition {{ $labels.messaging_destination_partition_id }} of {{ $labels.messaging_destination_name }}
+            is {{ $value }} offsets behind, and not catching up.
+
+      # An incident often comes as a worker takes a partition, before the first scrape
+      # has seen the counter at zero. The second half of these expressions catches that.
+      - alert: WildstreamInputLost
+        expr: increase(wildstream_gaps_total[15m]) > 0 or (wildstream_gaps_total > 0 unless wildstream_gaps_total offset 15m)
+        labels: {severity: critical}
+        annotations:
+          summary: Input of {{ $labels.messaging_destination_name }} was deleted before it was read.
+
+      - alert: WildstreamStateLost
+        expr: >-
+          increase(wildstream_state_losses_total[15m]) > 0
+          or (wildstream_state_losses_total > 0 unless wildstream_state_losses_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: Redis lost the state of a partition of {{ $labels.messaging_destination_name }}.
+
+      - alert: WildstreamOversizeInput
+        expr: increase(wildstream_oversize_total[15m]) > 0 or (wildstream_oversize_total > 0 unless wildstream_oversize_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: A batch or a key in {{ $labels.messaging_destination_name }} is past its limit. The log names it.
+
+      - alert: WildstreamUnreadableEvents
+        expr: rate(wildstream_dead_letters_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Records in {{ $labels.messaging_destination_name }} do not have the form that input.event expects.
+
+      - alert: WildstreamRulesNotReloaded
+        expr: wildstream_rules_stale == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The rule file of {{ $labels.instance }} has a mistake, and the old rules are still in force.
+
+      - alert: WildstreamRebalancingOften
+        expr: increase(wildstream_rebalances_total[15m]) > 20
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The group of {{ $labels.instance }} keeps rebalancing. A worker may be crashing or stalling.
