@@ -22,7 +22,8 @@ const Group = "group"
 
 // readiness holds the reasons why the worker is not ready.
 type readiness struct {
-	reasons sync.Map // a string by subject
+	reasons  sync.Map // a string by subject
+	draining <-chan struct{}
 }
 
 // NotReady makes /readyz fail with the reason, until Ready is called for the subject.
@@ -36,7 +37,12 @@ func (r *readiness) obstacles() (lines []string) {
 		lines = append(lines, fmt.Sprintf("%s: %s", subject, reason))
 	}
 	slices.Sort(lines)
-	return lines
+	select {
+	case <-r.draining:
+		return append(lines, "worker: draining")
+	default:
+		return lines
+	}
 }
 
 func (r *readiness) handler(profiles bool, metrics http.Handler) http.Handler {

@@ -75,7 +75,7 @@ func Start(ctx context.Context, cfg config.Config, log *slog.Logger, version str
 		return nil, err
 	}
 	t, err := newTelemetry(cfg, p.meters, p.tracers)
-	t.closers = p.closers
+	t.closers, t.draining = p.closers, ctx.Done()
 	if err == nil && cfg.HTTP.Listen != "" {
 		var server *http.Server
 		if server, err = serve(ctx, cfg.HTTP, t.handler(cfg.HTTP.Pprof, p.scrape), log); err == nil {
@@ -86,7 +86,6 @@ func Start(ctx context.Context, cfg config.Config, log *slog.Logger, version str
 		t.Close()
 		return nil, err
 	}
-	context.AfterFunc(ctx, func() { t.NotReady("worker", "draining") })
 	return t, nil
 }
 
