@@ -62,9 +62,14 @@ func (h *Hasher) appendBytes(sum uint64, text []byte) uint64 {
 	for ; len(text) >= Stride; text = text[Stride:] {
 		sum = Extend(sum, h.powers[0][Stride], reduce(h.stride((*[Stride]byte)(text))))
 	}
+	return h.appendShort(sum, text)
+}
+
+// appendShort extends sum by fewer than Stride bytes.
+func (h *Hasher) appendShort(sum uint64, text []byte) uint64 {
 	var rest uint64
 	for i, b := range text {
-		rest += h.terms[(len(text)-1-i)%Stride][b]
+		rest += h.terms[uint(len(text)-1-i)%Stride][b]
 	}
 	return Extend(sum, h.powers[0][len(text)], reduce(rest))
 }

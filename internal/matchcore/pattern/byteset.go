@@ -26,6 +26,23 @@ func (s ByteSet) Len() int {
 // Complement returns the set of all other bytes.
 func (s ByteSet) Complement() ByteSet { return ByteSet{^s[0], ^s[1], ^s[2], ^s[3]} }
 
+// SharedBits returns the bits in which all members agree, as a mask, and their
+// value. It also reports whether every byte with those bits is a member.
+func (s ByteSet) SharedBits() (value, mask byte, exact bool) {
+	if s == AnyByte() {
+		return 0, 0, true
+	}
+	all, some := byte(0xFF), byte(0)
+	for b := range 256 {
+		if s.Has(byte(b)) {
+			all &= byte(b)
+			some |= byte(b)
+		}
+	}
+	mask = ^(all ^ some)
+	return all & mask, mask, s.Len() == 256>>bits.OnesCount8(mask)
+}
+
 // Folded returns the set with both cases of each ASCII letter in it.
 func (s ByteSet) Folded() ByteSet {
 	for lower := byte('a'); lower <= 'z'; lower++ {
@@ -43,4 +60,14 @@ func Lower(b byte) byte {
 		return b + 'a' - 'A'
 	}
 	return b
+}
+
+// AppendLower appends text to dst with [Lower] applied to each byte.
+func AppendLower(dst, text []byte) []byte {
+	dst = append(dst, text...)
+	added := dst[len(dst)-len(text):]
+	for i, b := range added {
+		added[i] = Lower(b)
+	}
+	return dst
 }

@@ -13,7 +13,7 @@ import (
 
 const (
 	// MaxLength is the most positions in a pattern. It keeps the chance that
-	// one fingerprint comparison errs below 2^-36.
+	// one fingerprint comparison errs below 2^-35.
 	MaxLength = 64 << 20
 
 	// MaxWildcards is the most positions in a pattern that are not literals.

@@ -1,0 +1,38 @@
+package fingerprint
+
+import "slices"
+
+// Prefixes gives the fingerprint of any prefix of a text in constant time. It
+// reads the text once, and only as far as it is asked. The zero value is ready
+// for [Prefixes.Reset].
+type Prefixes struct {
+	hasher *Hasher
+	text   []byte
+	sums   []uint64 // sums[i] covers text[:i*Stride]
+}
+
+// Reset begins on text, which follows a string whose fingerprint is sum.
+func (p *Prefixes) Reset(h *Hasher, sum uint64, text []byte) {
+	p.hasher, p.text, p.sums = h, text, append(p.sums[:0], sum)
+}
+
+// At returns the fingerprint up to, and not including, text[n].
+func (p *Prefixes) At(n int) uint64 {
+	i := n / Stride
+	if i >= len(p.sums) {
+		p.fill(i + 1)
+	}
+	return p.hasher.appendShort(p.sums[i], p.text[i*Stride:n])
+}
+
+// fill extends sums to length n.
+func (p *Prefixes) fill(n int) {
+	known := len(p.sums)
+	p.sums = slices.Grow(p.sums, n-known)[:n]
+	h, sum, text, sums := p.hasher, p.sums[known-1], p.text[(known-1)*Stride:], p.sums[known:]
+	power := h.powers[0][Stride]
+	for i := range sums {
+		sum = Extend(sum, power, reduce(h.stride((*[Stride]byte)(text[i*Stride:]))))
+		sums[i] = sum
+	}
+}

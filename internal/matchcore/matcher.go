@@ -1,0 +1,217 @@
+package matchcore
+
+import (
+	"slices"
+
+	"wildstream/internal/matchcore/front"
+	"wildstream/internal/matchcore/queue"
+	"wildstream/internal/matchcore/tradeoff"
+	"wildstream/internal/matchcore/vector"
+)
+
+// A Match is one occurrence. Start and End count bytes or events from the start
+// of the stream, and End is one past the last.
+type Match struct {
+	Pattern    int
+	Start, End int64
+}
+
+// A Matcher moves states on under one program. It is not safe for concurrent
+// use. Once its memory has grown to suit the input, it allocates only for a
+// stream's own state.
+type Matcher struct {
+	program *Program
+	scanner *front.Scanner
+	hits    front.Hits
+	seam    []byte // a tail, joined to what follows it
+
+	texts   [casings]queue.Text
+	uses    [casings]textUse
+	scratch queue.Scratch
+	steps   int64 // operations of tradeoff fronts
+
+	found matchHeap
+
+	// Values that streams have done with, for the next that needs one.
+	spare     []*progress
+	spareLive *live
+}
+
+const (
+	// maxBlock is the most bytes taken at once. It keeps a block and its
+	// fingerprints in the processor's cache.
+	maxBlock = 64 << 10
+
+	// maxSeam is the longest record that is copied whole to join it to the
+	// tail. Of a longer one, only enough is copied to clear the tail.
+	maxSeam = 2 << 10
+
+	// maxSpare is the most progress values kept for reuse.
+	maxSpare = 64
+)
+
+// NewMatcher returns a matcher for p.
+func (p *Program) NewMatcher() *Matcher {
+	return &Matcher{
+		program: p,
+		scanner: p.front.NewScanner(),
+		hits:    front.NewHits(len(p.rules)),
+		seam:    make([]byte, front.MaxLength+maxSeam+vector.Width),
+	}
+}
+
+// Operations returns the number of constant-time steps that the queues and the
+// tradeoff fronts have taken. It is exact for input fed a symbol at a time.
+func (m *Matcher) Operations() int64 { return m.scratch.Operations + m.steps }
+
+// Feed moves s on by data, and calls yield for each occurrence of a byte pattern
+// that ends in it, in the order of End and then of Pattern. How a stream is cut
+// into calls changes nothing. Memory stays bounded however many matches there
+// are.
+//
+// If yield returns false, so does Feed, and s must not be used again.
+func (m *Matcher) Feed(s *State, data []byte, yield func(Match) bool) bool {
+	p := m.program
+	if s.program != p {
+		s.bind(p)
+	}
+	head := len(data)
+	if head > maxSeam {
+		head = front.MaxLength
+	}
+	joined := m.seam[:len(s.tail)+head]
+	copy(joined[copy(joined, s.tail):], data)
+	if !m.feedText(s, joined, len(s.tail), yield) {
+		return false
+	}
+	if head == len(data) {
+		s.keepTail(joined)
+		return true
+	}
+	s.keepTail(data)
+	return m.feedText(s, data, head, yield)
+}
+
+// feedText feeds text[from:], a block at a time. What precedes it is history.
+func (m *Matcher) feedText(s *State, text []byte, from int, yield func(Match) bool) bool {
+	l, tradeoffs := &s.lanes[byteLane], m.program.tradeoffs[byteLane]
+	for size := maxBlock; from < len(text); {
+		to := min(len(text), from+size)
+		m.hits.Reset()
+		open := m.scanner.Scan(&m.hits, text[:to], from, s.open)
+		if !m.hits.HasRoom(len(tradeoffs)*(to-from)) && to-from > 1 {
+			size = (to - from) / 2
+			continue
+		}
+		block := text[from:to]
+		s.open, from = open, to
+		if len(m.hits.List) == 0 && l.live == nil && len(tradeoffs) == 0 {
+			l.position += int64(len(block))
+			continue
+		}
+
+		for _, r := range tradeoffs {
+			m.findTradeoff(m.progress(l, r), block)
+		}
+		for c, use := range m.textsInUse(l) {
+			if use.needed {
+				m.texts[c].SetBytes(m.program.hasher, block, l.position, use.origin, use.sum, casing(c) == folded)
+			}
+		}
+		m.advance(l, len(block))
+		if !m.report(yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// A textUse says whether any queue needs one casing of the block, and from
+// where, with what fingerprint.
+type textUse struct {
+	needed bool
+	origin int64
+	sum    uint64
+}
+
+// textsInUse works out what the live candidates and the hits need.
+func (m *Matcher) textsInUse(l *lane) *[casings]textUse {
+	m.uses = [casings]textUse{}
+	for _, pr := range l.progresses() {
+		if c := pr.rule.casing; !pr.queues.Empty() {
+			m.uses[c] = textUse{true, l.position, l.live.sums[c]}
+		}
+	}
+	for _, hit := range m.hits.List {
+		r, end := m.program.rules[hit.ID], l.position+int64(hit.End)
+		if use := &m.uses[r.casing]; r.chain != nil && (!use.needed || end < use.origin) {
+			*use = textUse{needed: true, origin: end}
+		}
+	}
+	return &m.uses
+}
+
+// advance hands the hits to the queues, moves those over the texts, which are n
+// symbols long, and gathers the matches.
+func (m *Matcher) advance(l *lane, n int) {
+	for _, hit := range m.hits.List {
+		r := m.program.rules[hit.ID]
+		ends := queue.Series{First: l.position + int64(hit.End), Step: int64(hit.Step), Count: int64(hit.Count)}
+		if r.chain == nil {
+			m.found.add(r, ends)
+		} else {
+			r.chain.Enter(&m.progress(l, r).queues, &m.texts[r.casing], ends, &m.scratch)
+		}
+	}
+	l.position += int64(n)
+	if l.live == nil {
+		return
+	}
+
+	kept := l.live.rules[:0]
+	for _, pr := range l.live.rules {
+		r, text := pr.rule, &m.texts[pr.rule.casing]
+		if !pr.queues.Empty() {
+			for _, ends := range r.chain.Advance(&pr.queues, text, &m.scratch) {
+				m.found.add(r, ends)
+			}
+		}
+		if !pr.queues.Empty() {
+			l.live.sums[r.casing] = text.Sum()
+		}
+		if !pr.idle() {
+			kept = append(kept, pr)
+		} else if len(m.spare) < maxSpare {
+			pr.front = nil
+			m.spare = append(m.spare, pr)
+		}
+	}
+	clear(l.live.rules[len(kept):])
+	if l.live.rules = kept; len(kept) == 0 {
+		m.spareLive, l.live = l.live, nil
+	}
+}
+
+// progress returns what l remembers for r, which it makes if need be.
+func (m *Matcher) progress(l *lane, r *rule) *progress {
+	if l.live == nil {
+		if l.live, m.spareLive = m.spareLive, nil; l.live == nil {
+			l.live = new(live)
+		}
+	}
+	i, found := slices.BinarySearchFunc(l.live.rules, r, (*progress).compare)
+	if found {
+		return l.live.rules[i]
+	}
+	var pr *progress
+	if n := len(m.spare) - 1; n >= 0 {
+		pr, m.spare = m.spare[n], m.spare[:n]
+	} else {
+		pr = new(progress)
+	}
+	if pr.rule = r; r.tradeoff != nil {
+		pr.front = new(tradeoff.State)
+	}
+	l.live.rules = slices.Insert(l.live.rules, i, pr)
+	return pr
+}

@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package vector
+
+const hasAVX2 = false
+
+func findAVX2(*Search, []byte, int, int) int { panic("vector: AVX2 on another architecture") }
