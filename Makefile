@@ -5,6 +5,7 @@ FAULTS   ?= 200
 SEED     ?= 1
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+BINDIR  ?= $(if $(PREFIX),$(PREFIX)/bin,$(or $(shell go env GOBIN),$(shell go env GOPATH)/bin))
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)'
 
 LINT_VERSION  := v2.15.0
@@ -54,7 +55,7 @@ bench: deps ## Run the Go benchmarks, one package at a time
 	go test -p 1 -run '^$$' -bench . -timeout 60m ./...
 
 dist: ## Build release archives and their checksums in dist/
-	scripts/dist
+	scripts/dist.sh
 
-install: ## Install wildstream
-	scripts/dist-install
+install: ## Install wildstream into GOBIN, or into PREFIX/bin
+	$(BUILD) -o "$(DESTDIR)$(BINDIR)/wildstream" ./cmd/worker
