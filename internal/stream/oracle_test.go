@@ -1,0 +1,167 @@
+package stream
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+// A spec is a rule in two forms that share no code: its line in a rule file,
+// and a test for each position.
+type spec struct {
+	id, fields string
+	events     bool
+	positions  []func(symbol string) bool
+
+	within, cooldown int64 // milliseconds
+	noOverlap        bool
+}
+
+func ruleFile(specs []spec) string {
+	file := "rules:\n"
+	for _, s := range specs {
+		file += fmt.Sprintf("  - {id: %s, %s}\n", s.id, s.fields)
+	}
+	return file
+}
+
+// A piece is the syntax of one position, and the symbols that it names.
+type piece struct {
+	syntax  string
+	symbols []string
+	not     bool
+}
+
+func chars(s string) []string { return strings.Split(s, "") }
+
+// The inputs use only these symbols, so a piece need list no others. The first
+// is the most frequent, which makes long and periodic matches likely.
+var (
+	byteAlphabet  = chars("aaaaaaabA1_-")
+	eventAlphabet = []string{"in", "in", "in", "in", "in", "IN", "out", "5", "noise"}
+
+	pieces = map[string][]piece{
+		"text": {
+			{"a", chars("a"), false}, {"?", nil, true}, {`\x61`, chars("a"), false}, {"A", chars("A"), false},
+			{"b", chars("b"), false}, {`\w`, chars("abA1_"), false}, {`\d`, chars("1"), false},
+			{`\[a-b_]`, chars("ab_"), false}, {`\[^b\d]`, chars("b1"), true}, {`\[^A]`, chars("A"), true},
+		},
+		"hex": {
+			{"61", chars("a"), false}, {"??", nil, true}, {"[1]", nil, true}, {"62", chars("b"), false},
+			{"6?", chars("ab"), false}, {"?1", chars("aA1"), false}, {"(61|2D)", chars("a-"), false}, {"~62", chars("b"), true},
+		},
+		"events": {
+			{"in,", []string{"in"}, false}, {`"?",`, nil, true}, {"out,", []string{"out"}, false}, {"5,", []string{"5"}, false},
+			{"IN,", []string{"IN"}, false}, {`[in, "5"],`, []string{"in", "5"}, false}, {"{not: [out, IN]},", []string{"out", "IN"}, true},
+		},
+	}
+)
+
+func drawSpec(t *rapid.T, id string) spec {
+	kind := rapid.SampledFrom([]string{"events", "text", "hex"}).Draw(t, "kind")
+	nocase := rapid.Bool().Draw(t, "nocase")
+	s := spec{id: id, events: kind == "events"}
+
+	// A long lead takes the pieces after it past the front.
+	lead := rapid.SampledFrom([]int{0, 0, 0, 3, 20, 260}).Draw(t, "lead")
+	if s.events {
+		lead = min(lead, 20)
+	}
+	chosen := slices.Repeat(pieces[kind][:1], lead)
+	chosen = append(chosen, rapid.SliceOfN(rapid.SampledFrom(pieces[kind]), 1, 5).Draw(t, "pieces")...)
+	var source string
+	for _, p := range chosen {
+		source += p.syntax
+		s.positions = append(s.positions, func(symbol string) bool {
+			return p.not != slices.ContainsFunc(p.symbols, func(s string) bool { return s == symbol || nocase && strings.EqualFold(s, symbol) })
+		})
+	}
+	if s.fields = fmt.Sprintf("%s: '%s'", kind, source); s.events {
+		s.fields = fmt.Sprintf("events: [%s]", source)
+		if s.within = rapid.SampledFrom([]int64{0, 1, 5, 30}).Draw(t, "within"); s.within > 0 {
+			s.fields += fmt.Sprint(", within: ", time.Duration(s.within)*time.Millisecond)
+		}
+	}
+	s.noOverlap = rapid.Bool().Draw(t, "noOverlap")
+	s.cooldown = rapid.SampledFrom([]int64{0, 0, 1, 7}).Draw(t, "cooldown")
+	s.fields += fmt.Sprintf(", nocase: %v, overlap: %v, cooldown: %dms", nocase, !s.noOverlap, s.cooldown)
+	if rapid.Bool().Draw(t, "tradeoff") {
+		s.fields += ", algorithm: tradeoff, delta: " + rapid.SampledFrom([]string{"0", "0.25", "0.5", "0.75", "1"}).Draw(t, "delta")
+	}
+	return s
+}
+
+// drawRecords returns records whose event is in the header. Some are late,
+// some have no event, and a few are tombstones.
+func drawRecords(t *rapid.T) []Record {
+	records := make([]Record, rapid.IntRange(1, 60).Draw(t, "records"))
+	now := int64(1000)
+	for i := range records {
+		now += rapid.SampledFrom([]int64{1, 0, 2, 6, -4}).Draw(t, "step")
+		r := Record{Topic: "t", Offset: int64(i), Time: now, Value: []byte{}}
+		r.Value = append(r.Value, strings.Repeat("a", rapid.SampledFrom([]int{0, 0, 5, 140, 270}).Draw(t, "run"))...)
+		r.Value = append(r.Value, strings.Join(rapid.SliceOfN(rapid.SampledFrom(byteAlphabet), 0, 6).Draw(t, "bytes"), "")...)
+		switch rapid.IntRange(0, 40).Draw(t, "oddity") {
+		case 17:
+			r.Value = nil
+		case 11, 12, 13:
+		default:
+			r.Header = []byte(rapid.SampledFrom(eventAlphabet).Draw(t, "event"))
+		}
+		records[i] = r
+	}
+	return records
+}
+
+// A found is a match, as the tests compare them.
+type found struct {
+	rule       string
+	offset     int64
+	place      int
+	start, end int64
+	began      int64 // the offset of its first record; only the oracle knows
+}
+
+// oracle keeps each stream whole and tries the rule at every position.
+func (s spec) oracle(records []Record) []found {
+	type symbol struct {
+		name   string
+		record *Record
+	}
+	var all []found
+	var history []symbol
+	var last *found
+	for i := range records {
+		r := &records[i]
+		names := chars(string(r.Value))
+		if r.Value == nil {
+			history, last = nil, nil
+			continue
+		} else if s.events {
+			names = slices.DeleteFunc([]string{string(r.Header)}, func(name string) bool { return name == "" || name == "noise" })
+		}
+		for j, name := range names {
+			history = append(history, symbol{name, r})
+			start := len(history) - len(s.positions)
+			if start < 0 || !slices.EqualFunc(s.positions, history[start:], func(has func(string) bool, y symbol) bool { return has(y.name) }) {
+				continue
+			}
+			first := history[start].record
+			f := found{s.id, r.Offset, j + 1, int64(start), int64(len(history)), first.Offset}
+			if s.events {
+				f.place = len(r.Value) + 1
+			}
+			switch {
+			case s.within > 0 && r.Time-first.Time > s.within:
+			case last != nil && s.noOverlap && f.start < last.end:
+			case last != nil && r.Time < records[last.offset].Time+s.cooldown && r.Time > records[last.offset].Time-s.cooldown:
+			default:
+				all, last = append(all, f), &f
+			}
+		}
+	}
+	return all
+}

@@ -1,0 +1,167 @@
+// Package stream follows one key's stream: it feeds records to the matchers,
+// applies each rule's options, and reports match events.
+//
+// Everything here is deterministic. Time is what the records say, so the same
+// records under the same rules give the same events in the same order, whether
+// or not the stream was saved and restored between them. Replay after a crash
+// rests on that.
+//
+// A [Program] is immutable and shared. A [Processor] belongs to one goroutine,
+// and allocates nothing for a record once its stream has grown to size. A
+// [Stream] may move between programs of one fingerprint base: a rule that both
+// have keeps all its state, and a rule that is new never matches falsely.
+package stream
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"slices"
+
+	"wildstream/internal/matchcore"
+	"wildstream/internal/matchcore/fingerprint"
+	"wildstream/internal/matchcore/pattern"
+	"wildstream/internal/rules"
+)
+
+// Options say how a record becomes an event.
+type Options struct {
+	// Event is "value", "json:PATH" or "header:NAME". If it is empty, no record
+	// is an event.
+	Event string
+	// IgnoreEvents are the events that no rule sees.
+	IgnoreEvents []string
+
+	// Front is [matchcore.Options.Front], which tests lower.
+	Front int
+}
+
+// A Program is a compiled set of rules.
+type Program struct {
+	core   *matchcore.Program
+	rules  []Rule // by id, which makes the matcher's order the canonical one
+	source source
+	digest uint64
+
+	timed       int              // events whose times a stream must keep, for within
+	suppressing map[uint64]*Rule // the rules with overlap or cooldown, by hash
+}
+
+// A Rule is a rule as compiled.
+type Rule struct {
+	*rules.Rule
+	// Hash names the rule in stored state. See [Hash].
+	Hash uint64
+
+	idJSON, labelsJSON []byte
+}
+
+// Compile prepares a set of rules under a fingerprint base. If it refuses some
+// of the rules, the error is a [*rules.LoadError].
+func Compile(set *rules.Set, base fingerprint.Base, opts Options) (*Program, error) {
+	source, err := newSource(opts)
+	if err != nil {
+		return nil, err
+	}
+	p := &Program{source: source, suppressing: map[uint64]*Rule{}, rules: make([]Rule, len(set.Rules))}
+	for i := range set.Rules {
+		r := &set.Rules[i]
+		p.rules[i] = Rule{Rule: r, Hash: Hash(r), idJSON: appendString(nil, r.ID), labelsJSON: labelsJSON(r.Labels)}
+	}
+	slices.SortFunc(p.rules, func(a, b Rule) int { return cmp.Compare(a.ID, b.ID) })
+
+	patterns := make([]pattern.Pattern, len(p.rules))
+	var hashes []byte
+	for i := range p.rules {
+		r := &p.rules[i]
+		patterns[i], hashes = r.Pattern, binary.BigEndian.AppendUint64(hashes, r.Hash)
+		if r.Within > 0 {
+			p.timed = max(p.timed, r.Pattern.Len())
+		}
+		if r.suppresses() {
+			p.suppressing[r.Hash] = r
+		}
+	}
+	p.digest = sum64(hashes)
+	if p.core, err = matchcore.Compile(patterns, matchcore.Options{Base: base, Front: opts.Front}); err != nil {
+		return nil, p.locate(err, set)
+	}
+	return p, nil
+}
+
+// locate turns errors about patterns into problems with rules.
+func (p *Program) locate(err error, set *rules.Set) error {
+	causes := []error{err}
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		causes = joined.Unwrap()
+	}
+	located := &rules.LoadError{Files: set.Files}
+	for _, cause := range causes {
+		refused, ok := errors.AsType[*matchcore.PatternError](cause)
+		if !ok {
+			return err
+		}
+		r := &p.rules[refused.Index]
+		located.Problems = append(located.Problems, &rules.Problem{Place: r.Place, Rule: r.ID, Err: refused.Err})
+	}
+	return located
+}
+
+// Hash returns a hash of all that decides which matches a rule reports: its
+// id, pattern, algorithm and options, but not its labels or examples. It does
+// not depend on the fingerprint base, and never changes between releases.
+func Hash(r *rules.Rule) uint64 {
+	id := r.Pattern.ID()
+	b := binary.AppendVarint(id[:], r.Within.Milliseconds())
+	b = binary.AppendVarint(b, r.Cooldown.Milliseconds())
+	var flags byte
+	if r.NoOverlap {
+		flags = 1
+	}
+	return sum64(append(append(b, flags), r.ID...))
+}
+
+func sum64(data []byte) uint64 {
+	sum := sha256.Sum256(data)
+	return binary.BigEndian.Uint64(sum[:])
+}
+
+// Rules returns the rules in order of id. The caller must not change them.
+func (p *Program) Rules() []Rule { return p.rules }
+
+// Digest returns a hash of every rule's [Hash].
+func (p *Program) Digest() uint64 { return p.digest }
+
+// Header returns the name of the header that holds a record's event, or "" if
+// events come from elsewhere.
+func (p *Program) Header() string { return p.source.header }
+
+// Info describes the i'th of [Program.Rules]. Its largest state includes what
+// the rule's options add.
+func (p *Program) Info(i int) matchcore.Info {
+	info, r := p.core.Info(i), &p.rules[i]
+	if r.Within > 0 {
+		info.MaxState += r.Pattern.Len() * binary.MaxVarintLen64
+	}
+	if r.suppresses() {
+		info.MaxState += maxReportSize
+	}
+	return info
+}
+
+// A Partial tells how far one rule has got in a stream.
+type Partial struct {
+	Rule    *Rule
+	Count   int64 // matches that have begun
+	Longest int   // positions of the one that is furthest on
+}
+
+// Partials returns the rules that are in the middle of a match in s.
+func (p *Program) Partials(s *Stream) []Partial {
+	var partials []Partial
+	for _, c := range p.core.Partials(&s.core) {
+		partials = append(partials, Partial{Rule: &p.rules[c.Pattern], Count: c.Count, Longest: c.Longest})
+	}
+	return partials
+}

@@ -1,0 +1,171 @@
+package stream
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"wildstream/internal/rules"
+)
+
+const testBase = 0x1234_5678_9abc_def
+
+// TestMain fixes the seed; -rapid.seed and -rapid.checks try others and more.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+	os.Exit(m.Run())
+}
+
+func compile(t rapid.TB, file string, opts Options) *Program {
+	t.Helper()
+	set, err := rules.Parse("rules.yaml", []byte(file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, err := Compile(set, testBase, opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+// handOver returns s as another worker would have it.
+func handOver(t rapid.TB, s *Stream, from, to *Program) *Stream {
+	t.Helper()
+	restored := new(Stream)
+	if err := to.Restore(restored, from.AppendSnapshot([]byte("x"), s)[1:]); err != nil {
+		t.Fatal(err)
+	}
+	return restored
+}
+
+func process(t rapid.TB, p *Processor, s *Stream, r Record) (matches []found, outcome Outcome) {
+	t.Helper()
+	outcome, err := p.Process(s, &r, func(m *Match) error {
+		matches = append(matches, found{rule: m.Rule.ID, offset: m.Record.Offset, place: m.Place, start: m.Start, end: m.End})
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return matches, outcome
+}
+
+func drawOptions(t *rapid.T) Options {
+	return Options{Event: "header:type", IgnoreEvents: []string{"noise"}, Front: rapid.IntRange(0, 1).Draw(t, "front")}
+}
+
+func bare(matches []found) []found {
+	matches = slices.Clone(matches)
+	for i := range matches {
+		matches[i].began = 0
+	}
+	return matches
+}
+
+func mustEqual(t *rapid.T, file string, got, want []found) {
+	t.Helper()
+	for i := range max(len(got), len(want)) {
+		if i == len(got) || i == len(want) || got[i] != want[i] {
+			t.Fatalf("%smatch %d of %d: got %v, want %v", file, i, len(want), got[i:min(i+3, len(got))], want[i:min(i+3, len(want))])
+		}
+	}
+}
+
+func TestAgreesWithTheOracleAcrossRestores(t *testing.T) {
+	reached := map[string]bool{}
+	rapid.Check(t, func(t *rapid.T) {
+		records := drawRecords(t)
+		var specs []spec
+		var want, got []found
+		for _, id := range rapid.Permutation(chars("pqrs")).Draw(t, "ids") {
+			s := drawSpec(t, id)
+			matches := s.oracle(records)
+			specs, want = append(specs, s), append(want, bare(matches)...)
+			if len(matches) > 1 {
+				reached[fmt.Sprint("past the front ", len(s.positions) > 256)] = true
+				reached[fmt.Sprint("within ", s.within > 0)] = true
+				reached[fmt.Sprint("cooldown ", s.cooldown > 0)] = true
+				reached[fmt.Sprint("overlap ", s.noOverlap)] = true
+			}
+		}
+		slices.SortFunc(want, func(a, b found) int {
+			return cmp.Or(cmp.Compare(a.offset, b.offset), cmp.Compare(a.place, b.place), cmp.Compare(a.rule, b.rule))
+		})
+
+		program := compile(t, ruleFile(specs), drawOptions(t))
+		processor, s := program.NewProcessor(), new(Stream)
+		every := rapid.SampledFrom([]int{1, 3, 1000}).Draw(t, "restore every")
+		for i, r := range records {
+			if i%every == 0 {
+				s = handOver(t, s, program, program)
+			}
+			matches, _ := process(t, processor, s, r)
+			got = append(got, matches...)
+		}
+		mustEqual(t, ruleFile(specs), got, want)
+	})
+	if len(reached) != 8 {
+		t.Errorf("the rules that matched were only of these kinds: %v", reached)
+	}
+}
+
+// One rule stays while the others come and go.
+func TestRulesChangeUnderALiveStream(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		records, opts := drawRecords(t), drawOptions(t)
+		kept, visitor := drawSpec(t, "kept"), drawSpec(t, "visitor")
+		programs := map[bool]*Program{
+			false: compile(t, ruleFile([]spec{kept}), opts),
+			true:  compile(t, ruleFile([]spec{kept, visitor}), opts),
+		}
+
+		got := map[string][]found{}
+		since := make([]int64, len(records)) // from which record on the visitor had been in force
+		s, visiting, switched := new(Stream), false, int64(0)
+		for i, r := range records {
+			if rapid.IntRange(0, 7).Draw(t, "switch") == 0 {
+				if rapid.Bool().Draw(t, "on another worker") {
+					s = handOver(t, s, programs[visiting], programs[!visiting])
+				}
+				visiting, switched = !visiting, r.Offset
+			}
+			if since[i] = r.Offset + 1; visiting {
+				since[i] = switched
+			}
+			matches, _ := process(t, programs[visiting].NewProcessor(), s, r)
+			for _, m := range matches {
+				got[m.rule] = append(got[m.rule], m)
+			}
+		}
+		file := ruleFile([]spec{kept, visitor})
+		mustEqual(t, file, got["kept"], bare(kept.oracle(records)))
+
+		suppresses := visitor.noOverlap || visitor.cooldown > 0
+		visitor.noOverlap, visitor.cooldown = false, 0
+		missing := map[found]bool{}
+		for _, f := range visitor.oracle(records) {
+			due := f.began >= since[f.offset] && !suppresses
+			f.began = 0
+			missing[f] = due
+		}
+		for _, f := range got["visitor"] {
+			if _, occurs := missing[f]; !occurs {
+				t.Fatalf("%sfalse or repeated match %v", file, f)
+			}
+			delete(missing, f)
+		}
+		for f, due := range missing {
+			if due {
+				t.Fatalf("%slost match %v", file, f)
+			}
+		}
+	})
+}

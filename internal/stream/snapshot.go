@@ -1,0 +1,102 @@
+package stream
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"wildstream/internal/wire"
+)
+
+// A snapshot is a [wire] frame that holds, in turn:
+//
+//	the stamp and the time
+//	the number of event times, and each as its step from the one before
+//	the number of reports, and each one's rule hash, end and time
+//	the matcher's snapshot, after its length
+const (
+	snapshotVersion = 1
+	snapshotSalt    = 0x7374726d // "strm"
+)
+
+// AppendSnapshot appends all that [Program.Restore] needs to go on with s.
+func (p *Program) AppendSnapshot(dst []byte, s *Stream) []byte {
+	start := len(dst)
+	dst = binary.AppendUvarint(append(dst, snapshotVersion), uint64(s.stamp))
+	dst = binary.AppendVarint(dst, s.time)
+
+	dst = binary.AppendUvarint(dst, uint64(len(s.times.ring)))
+	for i, before := 0, s.time; i < len(s.times.ring); i++ {
+		dst, before = binary.AppendVarint(dst, s.times.at(i)-before), s.times.at(i)
+	}
+
+	at, count := len(dst), 0
+	for _, r := range s.reports {
+		if !p.spent(r, s) {
+			dst = binary.LittleEndian.AppendUint64(dst, r.rule)
+			dst = binary.AppendVarint(binary.AppendUvarint(dst, uint64(r.end)), r.time)
+			count++
+		}
+	}
+	dst = insertCount(dst, at, count)
+
+	at = len(dst)
+	dst = p.core.AppendSnapshot(dst, &s.core)
+	return wire.Seal(insertCount(dst, at, len(dst)-at), start, snapshotSalt)
+}
+
+func insertCount(dst []byte, at, count int) []byte {
+	var b [binary.MaxVarintLen64]byte
+	return slices.Insert(dst, at, b[:binary.PutUvarint(b[:], uint64(count))]...)
+}
+
+// StampOf returns the [Stream.Stamp] in a snapshot, with no need of a program.
+func StampOf(snapshot []byte) (int64, error) {
+	_, r, err := wire.Open(snapshot, snapshotVersion, snapshotSalt)
+	if err != nil {
+		return 0, err
+	}
+	stamp := int64(r.Uvarint(math.MaxInt64))
+	return stamp, r.Err()
+}
+
+// Restore sets s from a snapshot that a program of the same base wrote, with
+// any rules. An error wraps [wire.ErrDamaged] or [wire.ErrNewer], and leaves s
+// new.
+func (p *Program) Restore(s *Stream, snapshot []byte) error {
+	*s = Stream{}
+	err := p.restore(s, snapshot)
+	if err != nil {
+		*s = Stream{}
+	}
+	return err
+}
+
+func (p *Program) restore(s *Stream, snapshot []byte) error {
+	_, r, err := wire.Open(snapshot, snapshotVersion, snapshotSalt)
+	if err != nil {
+		return err
+	}
+	s.stamp, s.time = int64(r.Uvarint(math.MaxInt64)), r.Varint()
+
+	s.times.ring = make([]int64, r.Count())
+	for i, before := 0, s.time; i < len(s.times.ring); i++ {
+		before += r.Varint()
+		s.times.ring[i] = before
+	}
+
+	for i := range r.Count() {
+		next := report{rule: r.Uint64(math.MaxUint64), end: int64(r.Uvarint(math.MaxInt64)), time: r.Varint()}
+		if i > 0 && next.rule <= s.reports[i-1].rule {
+			r.Fail("the reports are out of order")
+			break
+		}
+		s.reports = append(s.reports, next)
+	}
+
+	core := r.Bytes()
+	if err := r.Close(); err != nil {
+		return err
+	}
+	return p.core.Restore(&s.core, core)
+}

@@ -1,0 +1,43 @@
+package stream
+
+import (
+	"unsafe"
+
+	"wildstream/internal/matchcore"
+)
+
+// A Stream is the state of one key. The zero value is a new stream.
+type Stream struct {
+	core matchcore.State
+
+	// stamp and time say when the last record came: as which tick of the
+	// partition's clock, and at what record time.
+	stamp, time int64
+
+	times   timeRing // of the latest events, for within
+	reports []report // for overlap and cooldown, by rule hash
+	digest  uint64   // of a program known to have every rule in reports
+}
+
+// IsNew reports whether s has seen nothing since it began or ended, and so has
+// nothing to store.
+func (s *Stream) IsNew() bool { return s.stamp == 0 && s.Bytes() == 0 && s.Events() == 0 }
+
+// Bytes returns the position of the next byte.
+func (s *Stream) Bytes() int64 { return s.core.Bytes() }
+
+// Events returns the position of the next event.
+func (s *Stream) Events() int64 { return s.core.Events() }
+
+// Stamp returns the tick of the stream's last record. The stream has expired
+// once [Clock.Horizon] reaches it.
+func (s *Stream) Stamp() int64 { return s.stamp }
+
+// Time returns the time from which the stream counts as idle, in Unix
+// milliseconds.
+func (s *Stream) Time() int64 { return s.time }
+
+// Size returns the bytes of memory that s takes.
+func (s *Stream) Size() int {
+	return int(unsafe.Sizeof(*s)) + s.core.Size() + 8*cap(s.times.ring) + int(unsafe.Sizeof(report{}))*cap(s.reports)
+}

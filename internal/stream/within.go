@@ -1,0 +1,55 @@
+package stream
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// A timeRing holds the times of a stream's latest events, with none missing.
+type timeRing struct {
+	ring   []int64
+	oldest int
+}
+
+// push adds the time of the next event and keeps at most limit times.
+func (t *timeRing) push(now int64, limit int) {
+	switch {
+	case limit == 0:
+	case len(t.ring) < limit:
+		t.ring = append(t.ring, now) // oldest is 0 until the ring is full
+	default:
+		t.ring[t.oldest] = now
+		if t.oldest++; t.oldest == limit {
+			t.oldest = 0
+		}
+	}
+}
+
+// resize prepares for pushes with another limit.
+func (t *timeRing) resize(limit int) {
+	if t.oldest != 0 || len(t.ring) > limit {
+		times := slices.Concat(t.ring[t.oldest:], t.ring[:t.oldest])
+		*t = timeRing{ring: slices.Clone(times[max(len(times)-limit, 0):])}
+	}
+}
+
+// at returns the i'th oldest time.
+func (t *timeRing) at(i int) int64 { return t.ring[(t.oldest+i)%len(t.ring)] }
+
+// within reports whether the last of the latest n events came at most limit
+// after the first. If the first is older than the rule, its time may be
+// unknown, and then the answer is no.
+func (t *timeRing) within(n int, limit time.Duration) bool {
+	known := len(t.ring)
+	return n <= known && elapsed(t.at(known-n), t.at(known-1)) <= limit.Milliseconds()
+}
+
+// elapsed returns how much later to is than from, or 0 if it is earlier. It
+// does not overflow, since a producer can put any number in a timestamp.
+func elapsed(from, to int64) int64 {
+	if to <= from {
+		return 0
+	}
+	return int64(min(uint64(to)-uint64(from), math.MaxInt64))
+}
