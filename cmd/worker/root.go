@@ -26,6 +26,9 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(
+		newScanCommand(),
+		newCheckCommand(),
+		newImportCommand(),
 		newVersionCommand(),
 	)
 	return root

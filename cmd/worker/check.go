@@ -1,0 +1,59 @@
+package main
+
+import (
+	"errors"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"wildstream/internal/check"
+	"wildstream/internal/config"
+	"wildstream/internal/rules"
+	"wildstream/internal/stream"
+)
+
+func newCheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check [--config FILE] [--rules FILE]",
+		Short: "Validate settings and rules, and run the rules' examples",
+		Long: `Validate settings and rules with no network. Print each rule's length,
+wildcards, algorithm and largest state, run its examples, and warn of a rule
+that can never fire or that fires everywhere.`,
+		Example: `  wildstream check --rules rules.yaml
+  wildstream check --config wildstream.yaml`,
+		Args:   cobra.NoArgs,
+		PreRun: endOnSignal,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			required := []string{"rules"}
+			if cmd.Flags().Changed("config") || os.Getenv("WILDSTREAM_CONFIG") != "" {
+				required = config.Required()
+			}
+			cfg, err := config.Load(cmd.Flags(), required...)
+			if err != nil {
+				return badInput(err)
+			}
+			return checkRules(cmd, cfg)
+		},
+	}
+	config.AddFlags(cmd.Flags())
+	return cmd
+}
+
+func checkRules(cmd *cobra.Command, cfg config.Config) error {
+	set, err := rules.Load(cfg.Rules)
+	if err != nil {
+		return badInput(err)
+	}
+	report, err := check.Run(set, check.Settings{
+		Events: stream.Options{Event: cfg.Input.Event, IgnoreEvents: cfg.Input.IgnoreEvents},
+		TTL:    cfg.State.TTL,
+	})
+	if err != nil {
+		return badInput(err)
+	}
+	err = report.WriteTable(cmd.OutOrStdout())
+	for _, warning := range report.Warnings {
+		cmd.PrintErrln("warning:", warning)
+	}
+	return errors.Join(badInput(report.Err()), err)
+}

@@ -1,0 +1,58 @@
+package check
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"wildstream/internal/matchcore/pattern"
+)
+
+// floodOdds is the least selective that a byte rule may be with no warning: it
+// must say more than one byte does.
+const floodOdds = 256
+
+// warnings returns the reasons to think that a valid rule is a mistake.
+func warnings(row Row, settings Settings) []string {
+	var found []string
+	warnf := func(format string, args ...any) { found = append(found, fmt.Sprintf(format, args...)) }
+	r := row.Rule
+
+	if ttl := settings.TTL; ttl > 0 && r.Within > ttl {
+		warnf("within (%v) is beyond state.ttl (%v), so it can never fire across a longer pause: the stream expires first", r.Within, ttl)
+	}
+	if ttl := settings.TTL; ttl > 0 && r.Cooldown > ttl {
+		warnf("cooldown (%v) is beyond state.ttl (%v), and ends early if the stream expires", r.Cooldown, ttl)
+	}
+	seen := func(name string) bool { return !slices.Contains(settings.Events.IgnoreEvents, name) }
+	for i, step := range r.Pattern.Steps {
+		if !step.Not && !r.Pattern.Fold && !slices.ContainsFunc(step.Names, seen) {
+			warnf("it can never fire: step %d needs %q, which is in input.ignore_events", i+1, step.Names[0])
+			break
+		}
+	}
+
+	if r.Pattern.IsEvents() {
+		if !slices.ContainsFunc(r.Pattern.Steps, func(s pattern.Step) bool { return !s.Not }) {
+			warnf("it fires everywhere, or nearly: no step names an event that must occur")
+		}
+	} else if n := odds(&r.Pattern); n == 1 {
+		warnf("it fires everywhere: every position is a wildcard")
+	} else if n <= floodOdds {
+		warnf("it fires nearly everywhere: once in %.0f bytes of random data", n)
+	}
+
+	if row.Advice != "" {
+		warnf("%s", row.Advice)
+	}
+	return found
+}
+
+// odds returns in how many places of random bytes a byte pattern occurs once.
+func odds(p *pattern.Pattern) float64 {
+	n := math.Pow(256, float64(p.Len()-p.Wildcards()))
+	for _, c := range p.Classes {
+		n *= math.Pow(256/float64(c.Set.Len()), float64(c.Len))
+	}
+	return n
+}

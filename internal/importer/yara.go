@@ -1,0 +1,207 @@
+package importer
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+type yaraRule struct {
+	name            string
+	line            int
+	private, global bool
+	strings         []yaraString
+	condition       []string // its tokens
+}
+
+type yaraString struct {
+	name      string // with its $
+	value     token
+	modifiers []string
+}
+
+// readYARA makes a rule of each fixed-length string. It reads a condition only
+// far enough to tell whether any one string satisfies it.
+func readYARA(r *Result, text string) {
+	l := lexer{rest: text, token: token{line: 1}}
+	var parsed []yaraRule
+	var shared []Loss
+	for l.next(); l.text != ""; {
+		if l.accept("import") {
+			l.next()
+			continue
+		}
+		if line := l.line; l.accept("include") {
+			r.omit(strings.Trim(l.next().text, `"`), line, "an include is not followed; import that file too")
+			continue
+		}
+		rule, err := parseYARARule(&l)
+		if err != nil {
+			r.omit(rule.name, rule.line, fmt.Sprintf("not valid YARA at line %d: %v", l.line, err))
+			l.until(func(t string) bool { return t == "private" || t == "global" || t == "include" })
+			continue
+		}
+		if parsed = append(parsed, rule); rule.global && shared == nil {
+			shared = []Loss{{"a global rule's condition", rule.name}}
+		}
+	}
+	for _, rule := range parsed {
+		rule.convert(r, shared)
+	}
+}
+
+func parseYARARule(l *lexer) (yaraRule, error) {
+	rule := yaraRule{name: l.text, line: l.line}
+	for l.text == "private" || l.text == "global" {
+		rule.private = rule.private || l.text == "private"
+		rule.global = l.next().text == "global" || rule.global
+	}
+	if !l.accept("rule") {
+		return rule, errors.New(`expected "rule"`)
+	}
+	rule.name = l.next().text
+	l.until(func(t string) bool { return t == "strings" || t == "condition" }) // tags and meta
+	if l.accept("strings") && l.accept(":") {
+		for strings.HasPrefix(l.text, "$") {
+			s := yaraString{name: l.next().text}
+			if !l.accept("=") {
+				return rule, fmt.Errorf(`expected "=" after %s`, s.name)
+			}
+			s.value = l.next()
+			s.modifiers = l.until(func(t string) bool { return t[0] == '$' || t == "condition" })
+			rule.strings = append(rule.strings, s)
+		}
+	}
+	if !l.accept("condition") || !l.accept(":") {
+		return rule, errors.New(`expected "condition:"`)
+	}
+	if rule.condition = l.until(func(t string) bool { return t == "}" }); !l.accept("}") {
+		return rule, errors.New(`expected "}"`)
+	}
+	return rule, nil
+}
+
+func (y *yaraRule) convert(r *Result, shared []Loss) {
+	if len(y.strings) == 0 {
+		r.omit(y.name, y.line, "it has a condition and no strings")
+	}
+	sufficient, condition := y.sufficient(), shorten(spell(y.condition))
+	for _, s := range y.strings {
+		sig := Signature{Name: y.name + "." + s.name[1:], Line: s.value.line, Losses: slices.Clone(shared)}
+		if y.private {
+			sig.Losses = append(sig.Losses, Loss{Kind: "the modifier private"})
+		}
+		if !sufficient["them"] && !sufficient[s.name] {
+			sig.Losses = append(sig.Losses, Loss{"the condition", condition})
+		}
+		if err := s.convert(r, sig); err != nil {
+			r.omit(sig.Name, sig.Line, err.Error())
+		}
+	}
+}
+
+// sufficient returns the strings, or "them" for all, whose match anywhere makes
+// the condition true. It knows only an "or" of strings and of "any of them".
+func (y *yaraRule) sufficient() map[string]bool {
+	names := map[string]bool{}
+	bare := slices.DeleteFunc(slices.Clone(y.condition), func(t string) bool { return t == "(" || t == ")" })
+	for term := range strings.SplitSeq(strings.Join(bare, " "), " or ") {
+		switch {
+		case slices.Contains([]string{"any of them", "1 of them", "any of $ *", "1 of $ *"}, term),
+			term == "all of them" && len(y.strings) == 1:
+			names["them"] = true
+		case strings.HasPrefix(term, "$") && !strings.Contains(term, " "):
+			names[term] = true
+		default:
+			return nil
+		}
+	}
+	return names
+}
+
+var tighten = strings.NewReplacer("( ", "(", " )", ")", " . ", ".", " ,", ",", " *", "*", "= =", "==", "> =", ">=", "< =", "<=", "! =", "!=")
+
+// spell joins tokens with spaces, about where people put them.
+func spell(tokens []string) string { return tighten.Replace(strings.Join(tokens, " ")) }
+
+// convert completes sig, and adds it once for each encoding of the string.
+func (s *yaraString) convert(r *Result, sig Signature) error {
+	for _, modifier := range s.modifiers {
+		switch modifier {
+		case "ascii", "wide", "private":
+		case "nocase":
+			sig.NoCase = true
+		case "fullword":
+			sig.Losses = append(sig.Losses, Loss{Kind: "the modifier fullword"})
+		default:
+			return fmt.Errorf("the modifier %.40q has no equal in a rule", modifier)
+		}
+	}
+	if strings.HasPrefix(s.value.text, "/") {
+		return errors.New("it is a regular expression")
+	}
+	if strings.HasPrefix(s.value.text, "{") {
+		inner, closed := strings.CutSuffix(yaraComment.ReplaceAllString(s.value.text[1:], " "), "}")
+		if !closed {
+			return errors.New(`the hex string has no closing "}"`)
+		}
+		sig.Syntax, sig.Source = "hex", inner
+		r.add(sig)
+		return nil
+	}
+
+	content, err := unquoteYARA(s.value.text)
+	if err != nil {
+		return err
+	}
+	sig.Syntax = "text"
+	wide := slices.Contains(s.modifiers, "wide")
+	if !wide || slices.Contains(s.modifiers, "ascii") {
+		sig.Source = escapeText(content, "")
+		r.add(sig)
+	}
+	if wide {
+		sig.Name, sig.Source = sig.Name+".wide", escapeText(content, `\x00`)
+		r.add(sig)
+	}
+	return nil
+}
+
+// unquoteYARA returns the bytes of a text string, which need not be UTF-8.
+func unquoteYARA(quoted string) ([]byte, error) {
+	rest, opened := strings.CutPrefix(quoted, `"`)
+	var content []byte
+	for opened && rest != "" {
+		if rest == `"` {
+			return content, nil
+		} else if rest[0] != '\\' {
+			content, rest = append(content, rest[0]), rest[1:]
+			continue
+		}
+		c, _, tail, err := strconv.UnquoteChar(rest, '"')
+		if err != nil || !strings.Contains(`"\tnrx`, rest[1:2]) {
+			return nil, fmt.Errorf("unknown escape at %.10q", rest)
+		}
+		content, rest = append(content, byte(c)), tail
+	}
+	return nil, errors.New("not a string in double quotes")
+}
+
+// escapeText writes bytes as a rule's text, with after following each.
+func escapeText(content []byte, after string) string {
+	var text strings.Builder
+	for _, c := range content {
+		switch {
+		case c == '?' || c == '\\':
+			text.Write([]byte{'\\', c})
+		case c < ' ' || c > '~':
+			fmt.Fprintf(&text, `\x%02X`, c)
+		default:
+			text.WriteByte(c)
+		}
+		text.WriteString(after)
+	}
+	return text.String()
+}
