@@ -63,6 +63,9 @@ func newMechanism(s config.SASL) (sasl.Mechanism, error) {
 // String names the cluster for messages.
 func (k *Kafka) String() string { return "Kafka at " + strings.Join(k.settings.Brokers, ",") }
 
+// Brokers returns the addresses to ask for the rest of the cluster.
+func (k *Kafka) Brokers() []string { return k.settings.Brokers }
+
 // Transport returns a new pool of connections, which follows the brokers and
 // the leaders of the given topics. Its CloseIdleConnections releases it.
 func (k *Kafka) Transport(topics ...string) *kafka.Transport {
