@@ -1,0 +1,110 @@
+package checkpoint
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+
+	"github.com/redis/go-redis/v9"
+
+	"wildstream/internal/wire"
+)
+
+// headFields are the fields of a partition's hash that are not streams. The
+// scripts know their names, order and number too.
+var headFields = []string{"owner", "revision", "streams", "checkpoint", "rules"}
+
+// A Store holds the checkpoints of one consumer group.
+type Store struct {
+	client redis.Cmdable
+	group  string // escaped, so that it cannot end a hash tag
+}
+
+// NewStore returns the store of a group.
+func NewStore(client redis.Cmdable, group string) *Store {
+	return &Store{client, url.QueryEscape(group)}
+}
+
+func (s *Store) hash(topic string, partition int32) string {
+	return fmt.Sprintf("wildstream:{%s/%s/%d}", s.group, topic, partition)
+}
+
+// Base returns the fingerprint base that the group's new checkpoints share. The
+// first proposal stands, and so does one made when the stored value is unusable.
+func (s *Store) Base(ctx context.Context, proposal uint64) (uint64, error) {
+	key := fmt.Sprintf("wildstream:{%s}:base", s.group)
+	if err := s.client.SetNX(ctx, key, proposal, 0).Err(); err != nil {
+		return 0, fmt.Errorf("set %s: %w", key, err)
+	}
+	base, err := s.client.Get(ctx, key).Uint64()
+	if errors.Is(err, redis.Nil) || errors.As(err, new(*strconv.NumError)) || wrongType(err) {
+		return proposal, nil
+	} else if err != nil {
+		return 0, fmt.Errorf("get %s: %w", key, err)
+	}
+	return base, nil
+}
+
+// A Head is what Redis holds for a partition, apart from the streams.
+type Head struct {
+	Owner   string // of the last claim; empty if there was none
+	Streams int64
+
+	// Checkpoint is nil if there is none, or if it cannot be read. In that case
+	// Unreadable wraps [wire.ErrDamaged] or [wire.ErrNewer].
+	Checkpoint *Checkpoint
+	Unreadable error
+
+	revision string
+}
+
+// parseHead takes the values of headFields, and the length of the hash.
+func parseHead(values []any, length int64) Head {
+	text := func(i int) string { s, _ := values[i].(string); return s }
+	h := Head{Owner: text(0), revision: text(1), Streams: max(length-int64(len(headFields)), 0)}
+	if length == 0 || length == 1 && h.Owner != "" {
+		return h
+	}
+	h.Checkpoint, h.Unreadable = decode([]byte(text(3)), []byte(text(4)))
+	if h.Unreadable == nil && text(2) != strconv.FormatInt(length-int64(len(headFields)), 10) {
+		h.Checkpoint, h.Unreadable = nil, fmt.Errorf("%w: streams have been added or deleted", wire.ErrDamaged)
+	}
+	return h
+}
+
+// Inspect reads a partition's head, and changes nothing.
+func (s *Store) Inspect(ctx context.Context, topic string, partition int32) (Head, error) {
+	return s.head(ctx, topic, partition, "")
+}
+
+// head reads a partition's head, after giving it a new owner unless that is empty.
+func (s *Store) head(ctx context.Context, topic string, partition int32, owner string) (Head, error) {
+	hash := s.hash(topic, partition)
+	reply, err := headScript.Run(ctx, s.client, []string{hash}, owner).Slice()
+	if wrongType(err) {
+		return Head{Unreadable: fmt.Errorf("%w: %s is not a hash", wire.ErrDamaged, hash)}, nil
+	} else if err != nil {
+		return Head{}, fmt.Errorf("open the checkpoint %s: %w", hash, err)
+	}
+	length, _ := reply[len(headFields)].(int64)
+	return parseHead(reply, length), nil
+}
+
+// Snapshot returns the stored snapshot of one stream, or nil. A nil key is the
+// stream of records with no key.
+func (s *Store) Snapshot(ctx context.Context, topic string, partition int32, key []byte) ([]byte, error) {
+	snapshot, err := s.client.HGet(ctx, s.hash(topic, partition), string(AppendKey(nil, key))).Bytes()
+	if errors.Is(err, redis.Nil) {
+		return nil, nil
+	}
+	return snapshot, err
+}
+
+// Drop deletes all of a partition's state.
+func (s *Store) Drop(ctx context.Context, topic string, partition int32) error {
+	return s.client.Unlink(ctx, s.hash(topic, partition)).Err()
+}
+
+func wrongType(err error) bool { return redis.HasErrorPrefix(err, "WRONGTYPE") }

@@ -1,0 +1,139 @@
+package consumer
+
+import (
+	"errors"
+	"fmt"
+
+	"wildstream/internal/broker"
+)
+
+// inflateTarget is how much a [Decoder] decompresses before it hands over the
+// records so far, and about the most memory that it keeps between fetches.
+const inflateTarget = 1 << 20
+
+// A BatchError reports a batch whose checksum is right and whose records cannot
+// be read, so that fetching it again will not help.
+type BatchError struct {
+	First, Last int64 // offsets
+	Err         error // wraps [ErrOversize] if the batch is only too large
+}
+
+func (e *BatchError) Error() string {
+	return fmt.Sprintf("the batch of offsets %d to %d: %v", e.First, e.Last, e.Err)
+}
+
+func (e *BatchError) Unwrap() error { return e.Err }
+
+// A Decoder turns a [Fetch] into records, a few at a time, so that its memory
+// is bounded however well the input is compressed. It can be used again for
+// another fetch, of any partition.
+type Decoder struct {
+	inflater inflater
+	records  []Record
+	inflated []byte
+
+	fetch    *Fetch
+	position broker.Position
+	batches  []batch // the first is being read
+	unread   []byte  // of that batch, decompressed
+	left     int32   // records in unread
+}
+
+// NewDecoder returns a decoder of batches that decompress to at most limit bytes.
+func NewDecoder(limit int) *Decoder { return &Decoder{inflater: inflater{limit: limit}} }
+
+// Reset makes d read f, or let go of the last fetch if f is nil.
+func (d *Decoder) Reset(f *Fetch) {
+	d.fetch, d.batches, d.unread, d.left = f, nil, nil, 0
+	if f != nil {
+		d.position, d.batches = f.from, f.batches
+		return
+	}
+	clear(d.records)
+	if cap(d.inflated) > 4*inflateTarget {
+		d.inflated, d.inflater = nil, inflater{limit: d.inflater.limit}
+	}
+}
+
+// More reports whether [Decoder.Next] has yet to reach the end of the fetch.
+func (d *Decoder) More() bool { return d.position.Offset < d.fetch.to.Offset }
+
+// Position returns the position after the records returned so far, and after
+// any markers and aborted records that end the fetch.
+func (d *Decoder) Position() broker.Position { return d.position }
+
+// Next returns up to limit records, which are valid until the next call. If it
+// returns a [BatchError] instead, the position has moved past that batch.
+func (d *Decoder) Next(limit int) ([]Record, error) {
+	d.records = d.records[:0]
+	if d.left == 0 {
+		d.inflated = d.inflated[:0]
+	}
+	for len(d.batches) > 0 && len(d.records) < limit {
+		b := &d.batches[0]
+		if d.left == 0 {
+			if len(d.records) > 0 && len(d.inflated) >= inflateTarget {
+				break
+			}
+			if err := d.open(b); err != nil {
+				return d.fail(b, err)
+			}
+		}
+		if !d.decode(b, limit) {
+			return d.fail(b, errors.New("a record is malformed"))
+		}
+	}
+	if len(d.batches) == 0 {
+		d.position = d.fetch.to
+	}
+	return d.records, nil
+}
+
+// open makes the records of b the unread ones.
+func (d *Decoder) open(b *batch) error {
+	d.unread = b.Records
+	if c := codec(b.Attributes & codecMask); c != uncompressed {
+		inflated, err := d.inflater.inflate(d.inflated, b.Records, c)
+		if err != nil {
+			return err
+		}
+		d.inflated, d.unread = inflated, inflated[len(d.inflated):]
+	}
+	d.left = b.NumRecords
+	return nil
+}
+
+// decode adds unread records until there are limit. It leaves out those before
+// the position, which a fetch from the middle of a batch includes.
+func (d *Decoder) decode(b *batch, limit int) bool {
+	end := b.end()
+	for ; d.left > 0 && len(d.records) < limit; d.left-- {
+		d.records = append(d.records, Record{})
+		r := &d.records[len(d.records)-1]
+		rest, ok := r.decode(d.unread, b)
+		switch {
+		case !ok || r.Offset >= end.Offset:
+			d.records = d.records[:len(d.records)-1]
+			return false
+		case r.Offset < d.position.Offset:
+			d.records = d.records[:len(d.records)-1]
+		default:
+			d.position = broker.Position{Offset: r.Offset + 1, Epoch: r.Epoch}
+		}
+		d.unread = rest
+	}
+	if d.left == 0 {
+		d.position, d.batches = end, d.batches[1:]
+	}
+	return true
+}
+
+// fail returns the good records before b, if there are any; the next call then
+// meets the same fault. Otherwise it skips b.
+func (d *Decoder) fail(b *batch, err error) ([]Record, error) {
+	if len(d.records) > 0 {
+		return d.records, nil
+	}
+	d.position, d.batches, d.left = b.end(), d.batches[1:], 0
+	return nil, &BatchError{b.FirstOffset, d.position.Offset - 1, err}
+}
