@@ -2,12 +2,17 @@ package rules
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 )
+
+// cutAtHash matches the rest of "order #1234", and not that of "order # why".
+var cutAtHash = regexp.MustCompile(`^ #[^\s#]`)
 
 // findAltered returns the scalars under root whose value is not what their
 // author would take it for, each with the reason. Only the source shows that.
@@ -42,6 +47,8 @@ func alteration(n *yaml.Node, source []byte, aliased bool) error {
 		return fmt.Errorf(`YAML takes a leading "!" for a tag; %s`, quoteHint)
 	case n.Anchor != "" && !aliased:
 		return fmt.Errorf(`YAML takes a leading "&" for an anchor; %s`, quoteHint)
+	case n.Value != "" && cutAtHash.Match(source[min(len(n.Value), len(source)):]):
+		return errors.New(`YAML takes " #" and the rest for a comment; put the value in single quotes, or a space after the "#"`)
 	}
 	return nil
 }

@@ -6,11 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
-	"strconv"
-	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 )
 
 const (
@@ -62,42 +59,6 @@ func parseYAML(text []byte) (*yaml.Node, error) {
 			root = doc.Content[0]
 		}
 	}
-}
-
-var (
-	linePrefix    = regexp.MustCompile(`^line (\d+): `)
-	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
-)
-
-// splitLine takes apart an error that begins "line N: ".
-func splitLine(err error) (int, error) {
-	m := linePrefix.FindStringSubmatch(err.Error())
-	if m == nil {
-		return 0, err
-	}
-	line, _ := strconv.Atoi(m[1]) // digits that a parser counted
-	return line, errors.New(err.Error()[len(m[0]):])
-}
-
-// explainSyntax gives the YAML parser's error a line, where it has none, and
-// the likely remedy.
-func explainSyntax(text []byte, err error) error {
-	line, err := splitLine(errors.New(strings.TrimPrefix(err.Error(), "yaml: ")))
-	hint := "check the indentation, and " + quoteHint
-	if m := unknownAnchor.FindStringSubmatch(err.Error()); m != nil {
-		line, hint = lineAt(text, bytes.Index(text, []byte("*"+m[1]))), quoteHint
-	} else if strings.Contains(err.Error(), "control characters") {
-		line, hint = lineAt(text, bytes.IndexFunc(text, isControl)), `write such a byte as \xHH`
-	} else if strings.Contains(err.Error(), "escape") {
-		hint = quoteHint
-	}
-	return fmt.Errorf("line %d: not valid YAML: %w; %s", max(line, 1), err, hint)
-}
-
-func isControl(r rune) bool { return r < ' ' && r != '\n' && r != '\t' || r >= 0x7F && r < 0xA0 }
-
-func lineAt(text []byte, offset int) int {
-	return 1 + bytes.Count(text[:max(offset, 0)], []byte("\n"))
 }
 
 // An aliasMeter finds how far aliases expand, without expanding them.

@@ -3,7 +3,7 @@ package rules
 import (
 	"slices"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
 	"wildstream/internal/matchcore/pattern"
 )

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
 	"wildstream/internal/textfile"
 )
@@ -103,7 +103,9 @@ func (l *loader) load(data []byte) {
 		doc, err = parseDocument(text)
 	}
 	if err != nil {
-		l.failAt(splitLine(err))
+		line, cause := splitLine(err)
+		l.current = idAround(text, line)
+		l.failAt(line, cause)
 		return
 	}
 	l.altered = doc.altered

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/agnivade/levenshtein"
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 )
 
 // A field is one entry of a map.
