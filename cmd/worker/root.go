@@ -29,6 +29,7 @@ func newRootCommand() *cobra.Command {
 		newScanCommand(),
 		newCheckCommand(),
 		newImportCommand(),
+		newRunCommand(),
 		newVersionCommand(),
 	)
 	return root

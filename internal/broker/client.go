@@ -36,6 +36,8 @@ var spoken = map[kmsg.Key]struct{ oldest, newest int16 }{
 	kmsg.OffsetFetch:        {2, 7}, // 7 waits for open transactions
 	kmsg.FindCoordinator:    {1, 3},
 	kmsg.Heartbeat:          {0, 4},
+	kmsg.DescribeGroups:     {0, 5}, // 3 tells what the user may do
+	kmsg.DescribeConfigs:    {1, 4},
 	kmsg.InitProducerID:     {0, 4},
 	kmsg.AddPartitionsToTxn: {0, 3},
 	kmsg.AddOffsetsToTxn:    {0, 3},

@@ -31,10 +31,12 @@ func (s *Store) hash(topic string, partition int32) string {
 	return fmt.Sprintf("wildstream:{%s/%s/%d}", s.group, topic, partition)
 }
 
+func (s *Store) baseKey() string { return fmt.Sprintf("wildstream:{%s}:base", s.group) }
+
 // Base returns the fingerprint base that the group's new checkpoints share. The
 // first proposal stands, and so does one made when the stored value is unusable.
 func (s *Store) Base(ctx context.Context, proposal uint64) (uint64, error) {
-	key := fmt.Sprintf("wildstream:{%s}:base", s.group)
+	key := s.baseKey()
 	if err := s.client.SetNX(ctx, key, proposal, 0).Err(); err != nil {
 		return 0, fmt.Errorf("set %s: %w", key, err)
 	}
@@ -46,6 +48,10 @@ func (s *Store) Base(ctx context.Context, proposal uint64) (uint64, error) {
 	}
 	return base, nil
 }
+
+// DropBase deletes the group's fingerprint base, so that the next lineage
+// proposes one anew.
+func (s *Store) DropBase(ctx context.Context) error { return s.client.Unlink(ctx, s.baseKey()).Err() }
 
 // A Head is what Redis holds for a partition, apart from the streams.
 type Head struct {

@@ -1,0 +1,174 @@
+// Package rulebook keeps a worker's rules compiled and up to date.
+//
+// A [Book] has one current [Edition]. A reload compiles the next while the
+// current one runs, and publishes it only if all of it compiles. Each partition
+// then moves to it in its own time.
+package rulebook
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"wildstream/internal/matchcore/fingerprint"
+	"wildstream/internal/rules"
+	"wildstream/internal/stream"
+)
+
+// A Book holds the rules of one file. It is safe for concurrent use.
+type Book struct {
+	path    string
+	seen    files // as they were at the last attempt to load; only Watch changes it
+	current atomic.Pointer[Edition]
+}
+
+// Open loads and compiles a rule file.
+func Open(path string, opts stream.Options) (*Book, error) {
+	before := stat(path)
+	set, err := rules.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	b, err := New(set, opts)
+	if err != nil {
+		return nil, err
+	}
+	b.path, b.seen = path, before.only(set.Files)
+	return b, nil
+}
+
+// New returns a book of the given rules, which has no file to watch.
+func New(set *rules.Set, opts stream.Options) (*Book, error) {
+	edition, err := newEdition(set, opts, fingerprint.NewBase())
+	if err != nil {
+		return nil, err
+	}
+	b := new(Book)
+	b.current.Store(edition)
+	return b, nil
+}
+
+// Current returns the newest edition.
+func (b *Book) Current() *Edition { return b.current.Load() }
+
+// An Edition is one version of the rules.
+type Edition struct {
+	set        *rules.Set
+	opts       stream.Options
+	hashes     []uint64 // sorted
+	superseded chan struct{}
+
+	base atomic.Uint64 // the last one asked for
+
+	mu       sync.Mutex // held while compiling, so that it is done once
+	programs map[variant]*Program
+	trial    *Program // compiled to check the rules, and not yet asked for
+}
+
+// A variant is one way to compile an edition.
+type variant struct {
+	base    fingerprint.Base
+	omitted string // a byte for each rule, 1 if it is left out; empty for none
+}
+
+func newEdition(set *rules.Set, opts stream.Options, base fingerprint.Base) (*Edition, error) {
+	trial, err := compile(set, opts, base)
+	if err != nil {
+		return nil, err
+	}
+	e := &Edition{set: set, opts: opts, superseded: make(chan struct{}), programs: map[variant]*Program{}, trial: trial}
+	e.base.Store(uint64(base))
+	for _, r := range trial.Rules() {
+		e.hashes = append(e.hashes, r.Hash)
+	}
+	slices.Sort(e.hashes)
+	return e, nil
+}
+
+// Superseded returns a channel that is closed when there is a newer edition.
+func (e *Edition) Superseded() <-chan struct{} { return e.superseded }
+
+// Hashes returns the [stream.Hash] of each rule, in rising order. The caller
+// must not change them.
+func (e *Edition) Hashes() []uint64 { return e.hashes }
+
+// IDs returns the id of each rule.
+func (e *Edition) IDs() []string {
+	ids := make([]string, len(e.set.Rules))
+	for i := range ids {
+		ids[i] = e.set.Rules[i].ID
+	}
+	return ids
+}
+
+// Base returns a base that the edition is already compiled for.
+func (e *Edition) Base() fingerprint.Base { return fingerprint.Base(e.base.Load()) }
+
+// Program returns those of the edition's rules that are among the given hashes,
+// which must be in rising order, compiled for a base.
+func (e *Edition) Program(base fingerprint.Base, among []uint64) (*Program, error) {
+	v, set := variant{base: base}, e.set
+	if !slices.Equal(among, e.hashes) {
+		set, v.omitted = e.subset(among)
+	}
+
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.trial != nil {
+		if base == e.Base() {
+			e.programs[variant{base: base}] = e.trial
+		}
+		e.trial = nil
+	}
+	if e.programs[v] == nil {
+		program, err := compile(set, e.opts, base)
+		if err != nil {
+			return nil, err
+		}
+		e.programs[v] = program
+	}
+	e.base.Store(uint64(base))
+	return e.programs[v], nil
+}
+
+func (e *Edition) subset(among []uint64) (set *rules.Set, omitted string) {
+	set = &rules.Set{Files: e.set.Files}
+	flags := make([]byte, len(e.set.Rules))
+	for i := range e.set.Rules {
+		if _, ok := slices.BinarySearch(among, stream.Hash(&e.set.Rules[i])); ok {
+			set.Rules = append(set.Rules, e.set.Rules[i])
+		} else {
+			flags[i] = 1
+		}
+	}
+	if len(set.Rules) == len(e.set.Rules) {
+		return e.set, ""
+	}
+	return set, string(flags)
+}
+
+// A Program is a compiled set of rules that lends out its processors, so that
+// their number follows the work in progress and not the number of partitions.
+type Program struct {
+	*stream.Program
+	idle sync.Pool
+}
+
+func compile(set *rules.Set, opts stream.Options, base fingerprint.Base) (*Program, error) {
+	program, err := stream.Compile(set, base, opts)
+	if err != nil {
+		return nil, err
+	}
+	return &Program{Program: program}, nil
+}
+
+// Borrow returns a processor for the caller alone, until it calls Return.
+func (p *Program) Borrow() *stream.Processor {
+	if processor, ok := p.idle.Get().(*stream.Processor); ok {
+		return processor
+	}
+	return p.NewProcessor()
+}
+
+// Return takes back a processor from Borrow.
+func (p *Program) Return(processor *stream.Processor) { p.idle.Put(processor) }
