@@ -13,28 +13,32 @@ import (
 )
 
 func newCheckCommand() *cobra.Command {
+	var online bool
 	cmd := &cobra.Command{
-		Use:   "check [--config FILE] [--rules FILE]",
+		Use:   "check [--config FILE] [--rules FILE] [--connect]",
 		Short: "Validate settings and rules, and run the rules' examples",
 		Long: `Validate settings and rules with no network. Print each rule's length,
 wildcards, algorithm and largest state, run its examples, and warn of a rule
-that can never fire or that fires everywhere.`,
+that can never fire or that fires everywhere.
+
+With --connect, also try the brokers, the topics and Redis, and change nothing.`,
 		Example: `  wildstream check --rules rules.yaml
-  wildstream check --config wildstream.yaml`,
+  wildstream check --config wildstream.yaml --connect`,
 		Args:   cobra.NoArgs,
 		PreRun: endOnSignal,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			required := []string{"rules"}
-			if cmd.Flags().Changed("config") || os.Getenv("WILDSTREAM_CONFIG") != "" {
+			if online || cmd.Flags().Changed("config") || os.Getenv("WILDSTREAM_CONFIG") != "" {
 				required = config.Required()
 			}
 			cfg, err := config.Load(cmd.Flags(), required...)
 			if err != nil {
 				return badInput(err)
 			}
-			return checkRules(cmd, cfg)
+			return errors.Join(checkRules(cmd, cfg), checkConnections(cmd, cfg, online))
 		},
 	}
+	cmd.Flags().BoolVar(&online, "connect", false, "Also try the brokers, the topics and Redis")
 	config.AddFlags(cmd.Flags())
 	return cmd
 }

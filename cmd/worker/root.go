@@ -7,6 +7,9 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"wildstream/internal/config"
 )
 
 const (
@@ -30,6 +33,8 @@ func newRootCommand() *cobra.Command {
 		newCheckCommand(),
 		newImportCommand(),
 		newRunCommand(),
+		newFeedCommand(),
+		newStateCommand(),
 		newVersionCommand(),
 	)
 	return root
@@ -60,6 +65,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		switch cmd.Name() {
 		case "completion":
 			cmd.Example = "  source <(wildstream completion bash)"
+			for _, shell := range cmd.Commands() {
+				shell.Example = fmt.Sprintf("  %s > wildstream.%s", shell.CommandPath(), strings.Replace(shell.Name(), "powershell", "ps1", 1))
+			}
 		case "help":
 			cmd.Example = "  wildstream help state show"
 			cmd.Args = func(_ *cobra.Command, topic []string) error {
@@ -68,6 +76,7 @@ func execute(ctx context.Context, root *cobra.Command) int {
 			}
 		}
 		classifyErrors(cmd)
+		completeChoices(cmd)
 	}
 
 	cmd, err := root.ExecuteContextC(ctx)
@@ -80,6 +89,18 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	}
 	root.PrintErrf("Run '%s --help' for usage.\n", cmd.CommandPath())
 	return exitBadInput
+}
+
+// completeChoices lets a shell complete the values of the settings' flags.
+func completeChoices(cmd *cobra.Command) {
+	for _, sub := range cmd.Commands() {
+		completeChoices(sub)
+	}
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if choices := config.Choices(flag); choices != nil {
+			cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag.Name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+		}
+	})
 }
 
 // classifyErrors makes cmd and its subcommands return only exitErrors, so that

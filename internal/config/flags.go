@@ -37,6 +37,14 @@ func AddFlags(flags *pflag.FlagSet, sections ...string) {
 	}
 }
 
+// Choices returns the values that a flag of [AddFlags] can have, or nil if they are not listed.
+func Choices(flag *pflag.Flag) []string {
+	if v, ok := flag.Value.(*flagValue); ok {
+		return v.choices
+	}
+	return nil
+}
+
 // A flagValue keeps a flag's text for Load to parse, so that all mistakes are
 // reported together and no refusal quotes a password.
 type flagValue struct {

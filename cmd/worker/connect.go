@@ -1,0 +1,32 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"wildstream/internal/config"
+	"wildstream/internal/connect"
+	"wildstream/internal/preflight"
+)
+
+// newClients makes the clients that cfg describes. The caller closes Redis's.
+func newClients(cfg config.Config) (*connect.Kafka, *connect.Redis, error) {
+	kafka, kafkaErr := connect.NewKafka(cfg.Kafka)
+	redis, redisErr := connect.NewRedis(cfg.Redis)
+	return kafka, redis, badInput(errors.Join(kafkaErr, redisErr))
+}
+
+// checkConnections checks the certificate files and, if online, the servers too.
+func checkConnections(cmd *cobra.Command, cfg config.Config, online bool) error {
+	kafka, redis, err := newClients(cfg)
+	if err != nil {
+		return err
+	}
+	defer redis.Close()
+	if !online {
+		return nil
+	}
+	report := preflight.Run(cmd.Context(), cfg, kafka, redis)
+	return report.Print(cmd.OutOrStdout(), cmd.ErrOrStderr())
+}
