@@ -1,0 +1,61 @@
+package main
+
+import (
+	"errors"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"wildstream/internal/config"
+	"wildstream/internal/demo"
+	"wildstream/internal/rules"
+	"wildstream/internal/telemetry"
+)
+
+func newDemoCommand() *cobra.Command {
+	var path string
+	var verbose bool
+	cmd := &cobra.Command{
+		Use:   "demo [--rules FILE] [FILE...]",
+		Short: "Watch a match begin on one worker and end on another",
+		Long: `Send files, or a built-in sample, through an embedded broker and two real
+workers, and stop one of them in the middle of a match. Match events go to
+standard output, and the story to standard error. Each file is a stream whose
+key is its path as given, and "-" is standard input.`,
+		Example: `  wildstream demo
+  wildstream demo --rules rules.yaml capture.bin`,
+		PreRun: endOnSignal,
+		RunE: func(cmd *cobra.Command, files []string) (err error) {
+			logging := config.Log{Level: slog.LevelError, Format: config.LogText}
+			if verbose {
+				logging.Level = slog.LevelInfo
+			}
+			opts := demo.Options{
+				Input:     demo.Sample,
+				Matches:   cmd.OutOrStdout(),
+				Narration: cmd.ErrOrStderr(),
+				Log:       telemetry.NewLogger(cmd.ErrOrStderr(), logging),
+			}
+			if cmd.Flags().Changed("rules") {
+				opts.Rules, err = rules.Load(path)
+			} else {
+				opts.Rules, err = demo.SampleRules()
+			}
+			if err != nil {
+				return badInput(err)
+			}
+			if len(files) > 0 {
+				if opts.Input, err = demo.Files(files, cmd.InOrStdin()); err != nil {
+					return err
+				}
+			}
+			if err = demo.Run(cmd.Context(), opts); errors.As(err, new(*rules.LoadError)) {
+				return badInput(err)
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&path, "rules", "", "The rule `file`; without it, the sample's rules")
+	cmd.Flags().BoolVarP(&verbose, "verbose", "v", false, "Show the workers' logs too")
+	return cmd
+}

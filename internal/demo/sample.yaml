@@ -1,0 +1,7 @@
+rules:
+  - id: card-number
+    text: 'card=????-????-????-????'
+  - id: path-traversal
+    text: '../../'
+  - id: api-key
+    text: 'key=live_\w{8}'
