@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strings"
 )
 
@@ -40,17 +41,22 @@ func explain(server string, err error, advise func(error) string) error {
 // tlsAdvice returns the remedy for a failed handshake, or "" if err is not one.
 func tlsAdvice(section string, err error) string {
 	// The Sentinel client flattens errors into text, so their types cannot be relied on.
-	switch text := err.Error(); {
-	case strings.Contains(text, "x509: certificate signed by unknown authority"):
+	switch {
+	case says(err, "x509: certificate signed by unknown authority"):
 		return "unknown CA: set " + section + ".ca_file to the authority that signed the server's certificate"
-	case strings.Contains(text, "x509: certificate is valid for"), strings.Contains(text, "x509: cannot validate certificate for"):
+	case says(err, "x509: certificate is valid for", "x509: certificate is not valid for any names", "x509: cannot validate certificate for"):
 		return "the server's certificate is for another name: use that name, or set " + section + ".server_name"
-	case strings.Contains(text, "first record does not look like a TLS handshake"):
+	case says(err, "first record does not look like a TLS handshake"):
 		return "the server does not speak TLS on this port: check the port and " + section
-	case strings.Contains(text, "remote error: tls:"):
+	case says(err, "remote error: tls:"):
 		return "the server refused the TLS handshake: it may need a client certificate that it trusts, in " + section + ".cert_file"
 	}
 	return ""
+}
+
+// says reports whether the text of err has one of the phrases.
+func says(err error, phrases ...string) bool {
+	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(err.Error(), phrase) })
 }
 
 // hungUp reports whether the server accepted a connection and then closed it,

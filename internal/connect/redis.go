@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
@@ -92,23 +91,20 @@ func (r *Redis) Explain(err error) error { return explain(r.name, err, redisAdvi
 
 func redisAdvice(err error) string {
 	// An error from inside a script, or from Sentinel, has its code in mid-text.
-	says := func(phrases ...string) bool {
-		return slices.ContainsFunc(phrases, func(p string) bool { return strings.Contains(err.Error(), p) })
-	}
 	switch {
-	case says("WRONGPASS"):
+	case says(err, "WRONGPASS"):
 		return "wrong user name or password: check redis.username and redis.password, or those under redis.sentinel"
-	case says("NOAUTH"):
+	case says(err, "NOAUTH"):
 		return "a password is needed: set redis.password, or redis.sentinel.password for the sentinels"
-	case says("NOPERM", "ACL failure", "The user executing the script"):
+	case says(err, "NOPERM", "ACL failure", "The user executing the script"):
 		return "missing ACL: the user needs ~wildstream:* +@read +@write +@scripting +@connection"
-	case says("OOM command not allowed"):
+	case says(err, "OOM command not allowed"):
 		return "out of memory: raise maxmemory, or lower state.ttl"
-	case says("MOVED "):
+	case says(err, "MOVED "):
 		return "the server is a node of a Cluster: list it in redis.cluster.addresses"
-	case says("cluster support disabled"):
+	case says(err, "cluster support disabled"):
 		return "the server is not a node of a Cluster: remove redis.cluster.addresses"
-	case says("READONLY "):
+	case says(err, "READONLY "):
 		return "the server is a replica: name the master, or use redis.sentinel"
 	}
 	if advice := tlsAdvice("redis.tls", err); advice != "" || !hungUp(err) {

@@ -54,6 +54,10 @@ func New(out io.Writer, total int64) *Bar {
 	if f, ok := out.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
 		return &Bar{}
 	}
+	return drawOn(out, total)
+}
+
+func drawOn(out io.Writer, total int64) *Bar {
 	return &Bar{out: out, total: total, due: time.Now().Add(delay)}
 }
 
@@ -63,10 +67,10 @@ func (b *Bar) Add(n int) {
 	if b.out == nil || time.Now().Before(b.due) {
 		return
 	}
+	if b.total != Unknown && b.done > b.total || b.total == 0 { // a file has grown, or never told its size
+		b.total, b.bar = Unknown, nil
+	}
 	if b.bar == nil {
-		if b.total == 0 {
-			b.total = Unknown
-		}
 		b.bar = progressbar.NewOptions64(b.total, progressbar.OptionSetWriter(b.out), progressbar.OptionSetWidth(20),
 			progressbar.OptionShowBytes(true), progressbar.OptionShowCount(), progressbar.OptionUseIECUnits(true),
 			progressbar.OptionSetSpinnerChangeInterval(0))

@@ -59,6 +59,9 @@ func (plan Plan) Write(w io.Writer) error {
 
 // Reset ends every stream of the planned partitions. Their offsets stay, so no
 // record is read twice. After a failure it may be run again.
+//
+// New lineages draw a new fingerprint base. Other partitions keep theirs, which
+// is in their checkpoints.
 func (g *Group) Reset(ctx context.Context, plan Plan) error {
 	if err := g.requireIdle(ctx); err != nil { // a person may have taken long to agree
 		return err
@@ -74,7 +77,7 @@ func (g *Group) Reset(ctx context.Context, plan Plan) error {
 			return fmt.Errorf("reset %s: %w", id, g.redis.Explain(err))
 		}
 	}
-	return nil
+	return g.redis.Explain(g.store.DropBase(ctx))
 }
 
 // endLineage commits a partition's offset again without its lineage. Otherwise
