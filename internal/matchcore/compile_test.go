@@ -10,7 +10,7 @@ import (
 )
 
 func TestCompileNamesEachBadPattern(t *testing.T) {
-	huge := periodicCase(1<<21, 30_000)
+	huge := periodicCase(1<<21, pattern.MaxWildcards)
 	huge.Algorithm, huge.Delta = pattern.Tradeoff, 1
 	wild := pattern.Pattern{Bytes: make([]byte, 70_000), Classes: []pattern.Class{{Len: 70_000, Set: pattern.AnyByte()}}}
 	_, err := Compile([]pattern.Pattern{
