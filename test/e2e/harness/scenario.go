@@ -228,7 +228,7 @@ func (s *Scenario) CatchUp() {
 	s.Wait("the workers to catch up", func() error { return s.Committed().Reached(ends) })
 }
 
-// Mark notes the group's offsets. Verify fails unless some match began before
+// Mark notes the group's offsets. Compare fails unless some match began before
 // them and ended after, which shows that what happens next met a partial match.
 func (s *Scenario) Mark(what string) {
 	s.t.Helper()
@@ -267,9 +267,19 @@ func (s *Scenario) Finish() verify.Report {
 }
 
 // Compare compares want with what the workers have published since the last
-// call, and passes no judgement. They must be stopped, or have no lag.
+// call. They must be stopped, or have no lag. It fails the test only if want is
+// too poor to show anything.
 func (s *Scenario) Compare(want []verify.Expected) verify.Report {
 	s.t.Helper()
+	if len(want) == 0 {
+		s.t.Error("the input holds no match, so the test shows nothing")
+	}
+	for _, m := range s.marks {
+		if !slices.ContainsFunc(want, m.committed.Interrupt) {
+			s.t.Errorf("no match was under way at %s, at offsets %v", m.what, m.committed)
+		}
+	}
+	s.marks = nil
 	_, output := s.verified.Split(s.Kafka.Read(s.t, s.Output))
 	for _, r := range output {
 		s.verified[r.Partition] = r.Offset + 1
@@ -281,15 +291,6 @@ func (s *Scenario) Compare(want []verify.Expected) verify.Report {
 // delivery guarantee.
 func (s *Scenario) Verify(want []verify.Expected) verify.Report {
 	s.t.Helper()
-	if len(want) == 0 {
-		s.t.Error("the input holds no match, so the test shows nothing")
-	}
-	for _, m := range s.marks {
-		if !slices.ContainsFunc(want, m.committed.Interrupt) {
-			s.t.Errorf("no match was under way at %s, at offsets %v", m.what, m.committed)
-		}
-	}
-	s.marks = nil
 	report := s.Compare(want)
 	if report.ExactlyOnce() || report.AtLeastOnce() && s.opts.Settings["delivery"] == "at_least_once" {
 		s.t.Log(report)

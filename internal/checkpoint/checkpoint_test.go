@@ -1,0 +1,101 @@
+package checkpoint
+
+import (
+	"errors"
+	"os"
+	"reflect"
+	"slices"
+	"testing"
+
+	"wildstream/internal/wire"
+)
+
+// sample is what testdata/checkpoint-v1.bin and rules-v1.bin hold. Every
+// release must read them.
+var sample = Checkpoint{
+	Lineage: 0xfedcba9876543210,
+	TopicID: [16]byte{1, 2, 3, 15: 16},
+	Start:   1000,
+	Offset:  1<<53 + 1,
+	Epoch:   -1,
+	Base:    0x0123456789abcdef,
+	Rules:   []uint64{7, 1 << 63},
+	Clock:   []byte("clock"),
+	Swept:   300,
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func fixture(t testing.TB, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile("testdata/" + name)
+	check(t, err)
+	return data
+}
+
+// The hash's name and fields are part of the format too.
+func TestHashOfVersion1Opens(t *testing.T) {
+	store, server := newStore(t, "a {group}")
+	server.Do(t, "HSET", "wildstream:{a+%7Bgroup%7D/t/0}", "owner", "old/x", "revision", "r", "streams", "2",
+		"checkpoint", fixture(t, "checkpoint-v1.bin"), "rules", fixture(t, "rules-v1.bin"), "k:key", "keyed", "nokey", "keyless")
+	server.Do(t, "SET", "wildstream:{a+%7Bgroup%7D}:base", "12345")
+
+	c := claim(t, store)
+	if !reflect.DeepEqual(c.Checkpoint, &sample) || c.Streams != 2 {
+		t.Errorf("got %+v with %d streams, %v; want %+v", c.Checkpoint, c.Streams, c.Unreadable, sample)
+	}
+	if got := load(t, c, key("key"), Key(AppendKey(nil, nil))); !slices.Equal(got, []string{"keyed", "keyless"}) {
+		t.Errorf("loaded %q", got)
+	}
+	if base, err := store.Base(t.Context(), 1); base != 12345 {
+		t.Errorf("Base = %d, %v", base, err)
+	}
+}
+
+func TestAnyChangedByteIsDamage(t *testing.T) {
+	data, rules := sample.encode(), sample.encodeRules()
+	for _, part := range [][]byte{data, rules} {
+		for i := range part {
+			part[i]++
+			if _, err := decode(data, rules); !errors.Is(err, wire.ErrDamaged) {
+				t.Errorf("byte %d of %d: got %v", i, len(part), err)
+			}
+			part[i]--
+		}
+	}
+	other := sample
+	other.Lineage++
+	if _, err := decode(data, other.encodeRules()); !errors.Is(err, wire.ErrDamaged) {
+		t.Errorf("the rules of another lineage: got %v", err)
+	}
+}
+
+// The input is tried as it is, and behind right checksums.
+func FuzzHead(f *testing.F) {
+	data, rules := sample.encode(), sample.encodeRules()
+	f.Add(data, rules, "1", int64(6))
+	f.Add(data[:len(data)-4], rules[:len(rules)-4], "0", int64(5))
+	f.Fuzz(func(t *testing.T, data, rules []byte, streams string, length int64) {
+		parse := func(data, rules []byte) Head {
+			return parseHead([]any{"owner", "revision", streams, string(data), string(rules)}, length)
+		}
+		sealed := parse(wire.Seal(slices.Clone(data), 0, 0), wire.Seal(slices.Clone(rules), 0, uint32(sample.Lineage)))
+		for _, h := range []Head{parse(data, rules), sealed} {
+			switch c, err := h.Checkpoint, h.Unreadable; {
+			case err != nil:
+				if c != nil || !errors.Is(err, wire.ErrDamaged) && !errors.Is(err, wire.ErrNewer) {
+					t.Fatalf("got %+v, %v", c, err)
+				}
+			case c != nil:
+				if again := parse(c.encode(), c.encodeRules()); !reflect.DeepEqual(again, h) {
+					t.Fatalf("%+v came back as %+v", c, again)
+				}
+			}
+		}
+	})
+}
