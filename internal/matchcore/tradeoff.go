@@ -29,8 +29,8 @@ func (b *body[S]) compileTradeoff(p *Program, r *rule, delta float64) error {
 	p.tradeoffs[r.lane] = append(p.tradeoffs[r.lane], r)
 	r.info.Prefix = f.Len()
 	r.info.MaxState += maxProgressHeader + f.MaxSnapshot()
-	r.info.Advice = tradeoffAdvice(len(wildcards))
 	b.compileChain(p, r, f.Len())
+	r.info.Advice = b.tradeoffAdvice(p, r)
 	return nil
 }
 
@@ -44,14 +44,6 @@ func (b *body[S]) wantsTradeoff(r *rule, pat *pattern.Pattern) bool {
 		return false
 	}
 	return true
-}
-
-// tradeoffAdvice says when the main algorithm is the better choice.
-func tradeoffAdvice(wildcards int) string {
-	if wildcards >= 1024 {
-		return ""
-	}
-	return "with so few wildcards the main algorithm is both smaller and faster"
 }
 
 // findTradeoff adds to the hits the occurrences of a rule's P* in block.
