@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"pgregory.net/rapid"
 )
@@ -60,38 +59,57 @@ var (
 	}
 )
 
-func drawSpec(t *rapid.T, id string) spec {
-	kind := rapid.SampledFrom([]string{"events", "text", "hex"}).Draw(t, "kind")
-	nocase := rapid.Bool().Draw(t, "nocase")
-	s := spec{id: id, events: kind == "events"}
+// A shape is all that makes a rule.
+type shape struct {
+	kind   string
+	pieces []piece
+	nocase bool
+	delta  string // empty for the main algorithm
 
-	// A long lead takes the pieces after it past the front.
-	lead := rapid.SampledFrom([]int{0, 0, 0, 3, 20, 260}).Draw(t, "lead")
-	if s.events {
-		lead = min(lead, 20)
-	}
-	chosen := slices.Repeat(pieces[kind][:1], lead)
-	chosen = append(chosen, rapid.SliceOfN(rapid.SampledFrom(pieces[kind]), 1, 5).Draw(t, "pieces")...)
-	var source string
-	for _, p := range chosen {
-		source += p.syntax
+	within, cooldown int64 // milliseconds
+	noOverlap        bool
+}
+
+func (h shape) spec(id string) spec {
+	s := spec{id: id, events: h.kind == "events", within: h.within, cooldown: h.cooldown, noOverlap: h.noOverlap}
+	var source strings.Builder
+	for _, p := range h.pieces {
+		source.WriteString(p.syntax)
 		s.positions = append(s.positions, func(symbol string) bool {
-			return p.not != slices.ContainsFunc(p.symbols, func(s string) bool { return s == symbol || nocase && strings.EqualFold(s, symbol) })
+			return p.not != slices.ContainsFunc(p.symbols, func(s string) bool { return s == symbol || h.nocase && strings.EqualFold(s, symbol) })
 		})
 	}
-	if s.fields = fmt.Sprintf("%s: '%s'", kind, source); s.events {
-		s.fields = fmt.Sprintf("events: [%s]", source)
-		if s.within = rapid.SampledFrom([]int64{0, 1, 5, 30}).Draw(t, "within"); s.within > 0 {
-			s.fields += fmt.Sprint(", within: ", time.Duration(s.within)*time.Millisecond)
-		}
+	if s.fields = fmt.Sprintf("%s: '%s'", h.kind, &source); s.events {
+		s.fields = fmt.Sprintf("events: [%s]", &source)
 	}
-	s.noOverlap = rapid.Bool().Draw(t, "noOverlap")
-	s.cooldown = rapid.SampledFrom([]int64{0, 0, 1, 7}).Draw(t, "cooldown")
-	s.fields += fmt.Sprintf(", nocase: %v, overlap: %v, cooldown: %dms", nocase, !s.noOverlap, s.cooldown)
-	if rapid.Bool().Draw(t, "tradeoff") {
-		s.fields += ", algorithm: tradeoff, delta: " + rapid.SampledFrom([]string{"0", "0.25", "0.5", "0.75", "1"}).Draw(t, "delta")
+	s.fields += fmt.Sprintf(", nocase: %v, overlap: %v, cooldown: %dms", h.nocase, !h.noOverlap, h.cooldown)
+	if h.within > 0 {
+		s.fields += fmt.Sprintf(", within: %dms", h.within)
+	}
+	if h.delta != "" {
+		s.fields += ", algorithm: tradeoff, delta: " + h.delta
 	}
 	return s
+}
+
+func drawSpec(t *rapid.T, id string) spec {
+	h := shape{
+		kind:      rapid.SampledFrom([]string{"events", "text", "hex"}).Draw(t, "kind"),
+		nocase:    rapid.Bool().Draw(t, "nocase"),
+		noOverlap: rapid.Bool().Draw(t, "noOverlap"),
+		cooldown:  rapid.SampledFrom([]int64{0, 0, 1, 7}).Draw(t, "cooldown"),
+	}
+	// A long lead takes the pieces after it past the front.
+	lead := rapid.SampledFrom([]int{0, 0, 0, 3, 20, 260}).Draw(t, "lead")
+	if h.kind == "events" {
+		lead, h.within = min(lead, 20), rapid.SampledFrom([]int64{0, 1, 5, 30}).Draw(t, "within")
+	}
+	h.pieces = slices.Repeat(pieces[h.kind][:1], lead)
+	h.pieces = append(h.pieces, rapid.SliceOfN(rapid.SampledFrom(pieces[h.kind]), 1, 5).Draw(t, "pieces")...)
+	if rapid.Bool().Draw(t, "tradeoff") {
+		h.delta = rapid.SampledFrom([]string{"0", "0.25", "0.5", "0.75", "1"}).Draw(t, "delta")
+	}
+	return h.spec(id)
 }
 
 // drawRecords returns records whose event is in the header. Some are late,

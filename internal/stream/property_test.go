@@ -70,7 +70,7 @@ func bare(matches []found) []found {
 	return matches
 }
 
-func mustEqual(t *rapid.T, file string, got, want []found) {
+func mustEqual(t rapid.TB, file string, got, want []found) {
 	t.Helper()
 	for i := range max(len(got), len(want)) {
 		if i == len(got) || i == len(want) || got[i] != want[i] {

@@ -168,3 +168,50 @@ func BenchmarkProcess(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkManyStreams is what a worker does with small records over many keys:
+// each step finds its stream out of the processor's cache.
+func BenchmarkManyStreams(b *testing.B) {
+	const keys, stride = 100_000, 7919
+	for name, file := range map[string]string{
+		"short": `rules: [{id: card, text: 'card=????-????-?{4}'}]`,
+		"long":  `rules: [{id: long, text: 'card=????` + strings.Repeat("0123456789", 100) + `'}]`,
+		"json":  hotRules,
+	} {
+		opts := Options{Event: "value"}
+		if name == "json" {
+			opts.Event = "json:type"
+		}
+		program, r, clock := compile(b, file, opts), hotRecord, new(Clock)
+		processor, streams, snapshots := program.NewProcessor(), make([]Stream, keys), make([][]byte, keys)
+		process := func(i int) {
+			r.Time++
+			clock.Tick(&streams[i], r.Time, 168*time.Hour)
+			if _, err := processor.Process(&streams[i], &r, nil); err != nil {
+				b.Fatal(err)
+			}
+		}
+		for i := range streams {
+			process(i)
+			process(i)
+			snapshots[i] = program.AppendSnapshot(nil, &streams[i])
+		}
+		var buffer []byte
+		for step, do := range map[string]func(int){
+			"process":  process,
+			"snapshot": func(i int) { buffer = program.AppendSnapshot(buffer[:0], &streams[i]) },
+			"restore": func(i int) {
+				if err := program.Restore(&streams[i], snapshots[i]); err != nil {
+					b.Fatal(err)
+				}
+			},
+		} {
+			b.Run(name+"/"+step, func(b *testing.B) {
+				b.ReportAllocs()
+				for i := 0; b.Loop(); i = (i + stride) % keys {
+					do(i)
+				}
+			})
+		}
+	}
+}
