@@ -11,8 +11,13 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
-// cutAtHash matches the rest of "order #1234", and not that of "order # why".
-var cutAtHash = regexp.MustCompile(`^ #[^\s#]`)
+var (
+	// cutAtHash matches the rest of "order #1234", and not that of "order # why".
+	cutAtHash = regexp.MustCompile(`^ #[^\s#]`)
+
+	// inCurlyQuotes matches a quoted value that has been through a word processor.
+	inCurlyQuotes = regexp.MustCompile(`^[‘“„].*[’”“]$`)
+)
 
 // findAltered returns the scalars under root whose value is not what their
 // author would take it for, each with the reason. Only the source shows that.
@@ -47,6 +52,8 @@ func alteration(n *yaml.Node, source []byte, aliased bool) error {
 		return fmt.Errorf(`YAML takes a leading "!" for a tag; %s`, quoteHint)
 	case n.Anchor != "" && !aliased:
 		return fmt.Errorf(`YAML takes a leading "&" for an anchor; %s`, quoteHint)
+	case inCurlyQuotes.MatchString(n.Value):
+		return errors.New("YAML takes curly quotes for part of the value; use straight single quotes, around them if they belong")
 	case n.Value != "" && cutAtHash.Match(source[min(len(n.Value), len(source)):]):
 		return errors.New(`YAML takes " #" and the rest for a comment; put the value in single quotes, or a space after the "#"`)
 	}

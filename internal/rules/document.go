@@ -34,6 +34,9 @@ func parseDocument(text []byte) (*document, error) {
 	if err != nil {
 		return nil, err
 	}
+	if line, cause := findStray(text, root.Line, root.Line); cause != "" && root.Style != yaml.FlowStyle {
+		return nil, fmt.Errorf("line %d: %s", line, cause)
+	}
 	aliases := aliasMeter{sizes: map[*yaml.Node]int{}, used: map[*yaml.Node]bool{}}
 	if _, err := aliases.measure(root); err != nil {
 		return nil, err

@@ -42,7 +42,37 @@ func explainSyntax(text []byte, err error) error {
 	case strings.Contains(syntax.ContextMsg, "flow"), strings.Contains(syntax.ContextMsg, "quoted"):
 		line, hint = syntax.ContextMark.Line, `close each quote and bracket that opens here, and put "?" and patterns in quotes`
 	}
+	// The parser may notice only on the next line.
+	if at, cause := findStray(text, line-1, line); cause != "" {
+		return fmt.Errorf("line %d: not valid YAML: %s", at, cause)
+	}
 	return fmt.Errorf("line %d: not valid YAML: %s; %s", line, syntax.Message, hint)
+}
+
+// strays are what an editor or a paste leaves in a line, and the parser cannot name.
+var strays = []struct {
+	line  *regexp.Regexp
+	cause string
+}{
+	{regexp.MustCompile("^```"), "remove the Markdown fence"},
+	{regexp.MustCompile(`^\s*/[/*]`), `a comment begins with "#", and JSON has none`},
+	{regexp.MustCompile(`^ *\t\s*[^\s#]`), "it is indented with a tab; use spaces"},
+	{regexp.MustCompile(`^[ -]*(\w+:)?\x{A0}`), "it has a no-break space (U+00A0); type a plain one"},
+}
+
+// findStray returns the first of a range of lines that has a stray, and what it is.
+func findStray(text []byte, first, last int) (line int, cause string) {
+	for content := range bytes.Lines(text) {
+		if line++; line > last {
+			break
+		}
+		for _, stray := range strays {
+			if line >= first && stray.line.Match(content) {
+				return line, stray.cause
+			}
+		}
+	}
+	return 0, ""
 }
 
 // idAround returns the id of the rule that has the given line, in a file that
