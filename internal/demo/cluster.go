@@ -3,7 +3,6 @@ package demo
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -202,7 +201,7 @@ func (c *cluster) await(ctx context.Context, task string, ready func(int32, chec
 // printMatches prints the match events that have been committed so far.
 func (c *cluster) printMatches(ctx context.Context) error {
 	for _, info := range c.servers.Kafka.PartitionInfos(outputTopic) {
-		if c.read[info.Partition] == info.LogStartOffset && info.LogStartOffset == info.LastStableOffset {
+		if info.LogStartOffset == info.LastStableOffset {
 			continue
 		}
 		for c.read[info.Partition] < info.LastStableOffset {
@@ -212,9 +211,12 @@ func (c *cluster) printMatches(ctx context.Context) error {
 			}
 			fetches.EachRecord(c.print)
 		}
-		if err := errors.Join(c.out.Flush(), c.servers.Kafka.DeleteRecords(outputTopic, info.Partition, c.read[info.Partition])); err != nil {
-			return fmt.Errorf("writing matches: %w", err)
+		if err := c.servers.Kafka.DeleteRecords(outputTopic, info.Partition, c.read[info.Partition]); err != nil {
+			return err
 		}
+	}
+	if err := c.out.Flush(); err != nil {
+		return fmt.Errorf("writing matches: %w", err)
 	}
 	return nil
 }

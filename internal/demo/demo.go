@@ -116,8 +116,12 @@ func (d *demo) endPhase(ctx context.Context) error {
 
 // handOver stops the worker that has the stream, and waits for the other to
 // take its partitions.
-func (d *demo) handOver(ctx context.Context) error {
+func (d *demo) handOver(ctx context.Context) (err error) {
 	if err := d.endPhase(ctx); err != nil {
+		return err
+	}
+	// On a busy machine a session may have expired, and partitions moved.
+	if d.owners, err = d.balance(ctx); err != nil {
 		return err
 	}
 	partition := partitionOf(d.plan.key)

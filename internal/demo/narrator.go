@@ -23,8 +23,9 @@ const (
 
 // A narrator tells a newcomer what is happening.
 type narrator struct {
-	out  io.Writer
-	plan plan
+	out    io.Writer
+	plan   plan
+	sample bool // whether the rules are the sample's
 
 	from, to      string // the workers on either side of the cut
 	before, after []byte // the bytes of the match that are next to the cut
@@ -48,10 +49,10 @@ func (n *narrator) line(format string, args ...any) { fmt.Fprintf(n.out, "   "+f
 
 func (n *narrator) starting(set *rules.Set) {
 	n.step(1, "Start a Kafka broker, a Redis and two workers, all inside this process.")
-	if set.Files[0] != sampleName {
+	if n.sample = set.Files[0] == sampleName; !n.sample {
 		n.line("They match %s from %s.", count(int64(len(set.Rules)), "rule"), set.Files[0])
 	} else {
-		n.line(`They match these rules, in which ? is any byte and \w{8} is eight letters or digits:`)
+		n.line(`They match these rules, in which ? is any byte and ?{8} is eight of them:`)
 		for line := range strings.Lines(strings.TrimPrefix(sampleRules, "rules:\n")) {
 			n.line("%s", strings.TrimSuffix(line, "\n"))
 		}
@@ -87,7 +88,7 @@ func (n *narrator) sent() {
 	if n.records == 0 {
 		n.line("There is nothing to send.")
 	} else if n.records > maxListed {
-		n.line("Sent %s in %s.", humanize.IBytes(uint64(n.bytes)), count(n.records, "record"))
+		n.line("Sent %s in %s.", count(n.bytes, "byte"), count(n.records, "record"))
 	} else {
 		for _, l := range n.listed {
 			n.line("%-*s -> %s  %s", width, l.key, l.worker, l.value)
@@ -142,7 +143,10 @@ func (n *narrator) finished() {
 		n.line("%*s %s", width, before, after)
 		n.line("%s %s", brace(n.from, width), brace(n.to, len(after)))
 	}
-	fmt.Fprintf(n.out, "\n%s in %s, as many as one pass with no handover finds.\n", count(p.matches, "match"), humanize.IBytes(uint64(p.bytes)))
+	fmt.Fprintf(n.out, "\nThe workers found %s in %s, as does a single pass with no handover.\n", count(p.matches, "match"), count(p.bytes, "byte"))
+	if n.sample {
+		fmt.Fprintln(n.out, "To try your own rules and data: wildstream demo --rules rules.yaml FILE")
+	}
 }
 
 // brace returns a label that spans a width, as in [-- label --].

@@ -4,4 +4,4 @@ rules:
   - id: path-traversal
     text: '../../'
   - id: api-key
-    text: 'key=live_\w{8}'
+    text: 'key=live_?{8}'
