@@ -1,0 +1,8 @@
+rules: rules.yaml
+input:
+  topics: [account-events] # keyed by user
+  event: json:type
+  ignore_events: [page_view]
+output:
+  topic: account-alerts
+  dead_letter_topic: account-events-bad

@@ -1,0 +1,72 @@
+package cli
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var handover = regexp.MustCompile(`began on (worker-\d) and ended on (worker-\d)`)
+
+// crossed requires that a match was told to have changed workers.
+func (r result) crossed() result {
+	r.Helper()
+	if m := handover.FindStringSubmatch(r.stderr); m == nil || m[1] == m[2] {
+		r.Errorf("no match changed workers:\n%s", r.stderr)
+	}
+	return r
+}
+
+func TestDemoOfTheSample(t *testing.T) {
+	r := newUser(t).run(0, "demo").crossed().says(`"card=4000-12" "34-5678-9010"`, "3 matches")
+	sameMatches(t, r.matches(), []match{{"path-traversal", "alice", 11, 17}, {"card-number", "bob", 10, 34}, {"api-key", "carol", 12, 29}})
+	if strings.Contains(r.stderr, "level=") {
+		t.Errorf("a worker logged an error:\n%s", r.stderr)
+	}
+}
+
+func TestDemoOfAUsersFiles(t *testing.T) {
+	noise := make([]byte, 20<<20)
+	_, err := rand.NewChaCha8([32]byte{}).Read(noise)
+	must(t, err)
+	many := map[string]string{}
+	for i := range 300 {
+		many[fmt.Sprintf("dir/é %d\n", i)] = strings.Repeat("abc", i%4)
+	}
+	for name, c := range map[string]struct {
+		pattern string
+		files   map[string]string
+		says    string // if no match can change workers
+	}{
+		"empty":            {"a?c", map[string]string{"f": ""}, "nothing to send"},
+		"one byte":         {"a", map[string]string{"f": "a"}, "No match"},
+		"no match":         {"a?c", map[string]string{"f": "nothing here"}, "0 matches"},
+		"two bytes":        {"ab", map[string]string{"f": "ab", "empty": ""}, ""},
+		"stdin":            {"a?c", map[string]string{"-": "xa\xFFc"}, ""},
+		"many files":       {"c?b", many, ""},
+		"dense":            {"a?a", map[string]string{"f": strings.Repeat("a", 40_000)}, ""},
+		"large and binary": {"M?Z", map[string]string{"f": string(noise), "g": string(noise[7:100_000])}, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := newUser(t)
+			u.write("r.yaml", "rules:\n"+textRule("r", c.pattern))
+			u.stdin = c.files["-"]
+			args := []string{"demo", "--rules", "r.yaml"}
+			var want []match
+			for name, content := range c.files {
+				u.write(name, content)
+				args, want = append(args, name), append(want, naive("r", c.pattern, name, content)...)
+			}
+			r := u.run(0, args...).says(c.says)
+			if sameMatches(t, r.matches(), want); c.says == "" {
+				r.crossed()
+			}
+		})
+	}
+}
+
+func TestDemoNamesEachFileThatItCannotRead(t *testing.T) {
+	newUser(t).run(1, "demo", "absent", ".").says("absent: no such file", ".: is a directory")
+}

@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"wildstream/test/e2e/harness"
+)
+
+var (
+	fenced   = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
+	fileName = regexp.MustCompile(`^(?:#|//|;) (\S+\.\w+)\n`)
+)
+
+// follow does what a page says. It saves each block that begins with a comment
+// that names a file, and runs each command of a console block. What a command
+// prints must be what the page shows, in which "..." stands for anything.
+func (u *user) follow(page string) {
+	bin := u.TempDir()
+	must(u.T, os.Symlink(harness.Binary(u.T), filepath.Join(bin, "wildstream")))
+	commands := 0
+	for _, block := range fenced.FindAllStringSubmatch(page, -1) {
+		if name := fileName.FindStringSubmatch(block[2]); name != nil {
+			u.write(name[1], block[2])
+		}
+		if block[1] != "console" {
+			continue
+		}
+		for _, step := range strings.Split("\n"+strings.ReplaceAll(block[2], "\\\n", ""), "\n$ ")[1:] {
+			commands++
+			command, shown, _ := strings.Cut(step, "\n")
+			cmd := u.command("sh", "-c", command)
+			cmd.Env = append(cmd.Env, "PATH="+bin+":"+os.Getenv("PATH"))
+			out, err := cmd.CombinedOutput()
+			want := strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSpace(shown)), `\.\.\.`, ".*")
+			failed, shownToFail := err != nil, strings.Contains("\n"+shown, "\nwildstream: ")
+			if failed != shownToFail || !regexp.MustCompile(`(?s)^`+want+`$`).MatchString(strings.TrimSpace(string(out))) {
+				u.Errorf("$ %s\nprinted (error: %v)\n%sbut the page shows\n%s", command, err, out, shown)
+			}
+		}
+	}
+	if commands == 0 {
+		u.Error("the page has no commands")
+	}
+}
+
+func TestExamples(t *testing.T) {
+	for _, name := range []string{"account-takeover", "leaked-document", "file-signatures"} {
+		t.Run(name, func(t *testing.T) {
+			u := newUser(t)
+			must(t, os.CopyFS(u.dir, os.DirFS(filepath.Join(harness.Root(t), "examples", name))))
+			u.follow(readFile(t, u.dir, "README.md"))
+		})
+	}
+}
+
+func TestDocs(t *testing.T) {
+	for _, name := range []string{"rules.md", "scan.md", "importing.md"} {
+		t.Run(name, func(t *testing.T) { newUser(t).follow(readFile(t, harness.Root(t), "docs", name)) })
+	}
+}

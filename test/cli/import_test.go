@@ -1,0 +1,109 @@
+package cli
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// A signature is an entry of a PEiD database, and the id that import gave it.
+type signature struct{ id, hex string }
+
+// importPEiD writes peid.yaml, and checks that every entry is in it or is named.
+func importPEiD(u *user) []signature {
+	database := realData(u.T, "signatures/peid_userdb.txt")
+	u.write("userdb.txt", database)
+	r := u.run(0, "import", "--from", "peid", "userdb.txt")
+	u.write("peid.yaml", r.stdout)
+	ids := regexp.MustCompile(`(?m)^  - id: "(.*)"$`).FindAllStringSubmatch(r.stdout, -1)
+
+	var imported []signature
+	entries, anchored, leftOut := 0, 0, false
+	for i, line := range strings.Split(database, "\n") {
+		line = strings.TrimSpace(line)
+		if name, ok := strings.CutPrefix(line, "["); ok {
+			entries++
+			if place := fmt.Sprintf("userdb.txt:%d: left out ", i+1); strings.Contains(r.stderr, place) {
+				leftOut = true
+				r.says(place + strconv.Quote(strings.TrimSpace(strings.TrimSuffix(name, "]"))) + ": at ")
+			} else {
+				leftOut = false
+			}
+		} else if hex, ok := strings.CutPrefix(line, "signature = "); ok && !leftOut && len(imported) < len(ids) {
+			imported = append(imported, signature{ids[len(imported)][1], hex})
+		} else if line == "ep_only = true" && !leftOut {
+			anchored++
+		}
+	}
+	named := strings.Count(r.stderr, ": left out ")
+	if entries != 5591 || len(ids) < 5550 || len(ids)+named != entries {
+		u.Fatalf("of %d entries, %d were imported and %d named", entries, len(ids), named)
+	}
+	if labelled := strings.Count(r.stdout, "widened: "); labelled != anchored {
+		u.Errorf("%d signatures lost their anchor, and %d say so", anchored, labelled)
+	}
+	r.says(fmt.Sprintf("%d imported, %d left out", len(ids), named), fmt.Sprintf("%d lost the anchor ep_only", anchored))
+	return imported
+}
+
+// executables returns programs for Windows and for this system from Go's installation.
+func executables(u *user) (paths []string) {
+	root, err := exec.Command("go", "env", "GOROOT").Output()
+	must(u.T, err)
+	for _, glob := range []string{"src/debug/pe/testdata/*-exec", "src/debug/pe/testdata/vmlinuz*", "src/debug/elf/testdata/*-exec", "bin/gofmt"} {
+		found, err := filepath.Glob(filepath.Join(strings.TrimSpace(string(root)), glob))
+		must(u.T, err)
+		paths = append(paths, found...)
+	}
+	return paths
+}
+
+// yara returns the matches that YARA finds of signatures as the database has them.
+func yara(u *user, signatures []signature, files []string) (found []match) {
+	var source strings.Builder
+	for i, s := range signatures {
+		fmt.Fprintf(&source, "rule r%d { strings: $a = { %s } condition: $a }\n", i, s.hex)
+	}
+	u.write("peid.yar", source.String())
+	for _, file := range files {
+		var stderr strings.Builder
+		cmd := u.command("yara", "--no-warnings", "--print-string-length", "peid.yar", file)
+		cmd.Stderr = &stderr
+		out, err := cmd.Output()
+		if err != nil || stderr.Len() > 0 {
+			u.Fatalf("yara, which make deps installs: %v\n%s", err, &stderr)
+		}
+		var rule, start, length int
+		for line := range strings.Lines(string(out)) {
+			if _, err := fmt.Sscanf(line, "r%d", &rule); err != nil {
+				_, err = fmt.Sscanf(line, "0x%x:%d:", &start, &length)
+				must(u.T, err)
+				found = append(found, match{signatures[rule].id, file, start, start + length})
+			}
+		}
+	}
+	return found
+}
+
+func TestImportedPEiDSignaturesAgreeWithYARA(t *testing.T) {
+	u := newUser(t)
+	signatures, files := importPEiD(u), executables(u)
+	got := u.run(0, append([]string{"scan", "--rules", "peid.yaml"}, files...)...).matches()
+	sameMatches(t, got, yara(u, signatures, files))
+
+	var matched []string
+	for _, m := range got {
+		matched = append(matched, m.Rule)
+	}
+	slices.Sort(matched)
+	matched = slices.Compact(matched)
+	t.Logf("%d of %d signatures match, %d times, in %d files", len(matched), len(signatures), len(got), len(files))
+	if len(matched) < 20 {
+		t.Error("at least 20 should, for the comparison to mean much")
+	}
+}
