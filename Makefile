@@ -51,8 +51,10 @@ $(GOLANGCI_LINT):
 fuzz: ## Run each fuzz target for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME)
 
-bench: deps ## Run the Go benchmarks, one package at a time
-	go test -p 1 -run '^$$' -bench . -timeout 60m ./...
+bench: deps ## Compare the matcher and the worker with their peers, and the two algorithms
+	go run ./bench/matcher
+	go run ./bench/tradeoff
+	go run ./bench/worker
 
 dist: ## Build release archives and their checksums in dist/
 	scripts/dist.sh

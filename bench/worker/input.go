@@ -1,0 +1,111 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+// A workload is a rule, and the shape of the input that it is run on.
+type workload struct {
+	records, size    int // in a run, and the bytes of each
+	keys, partitions int
+	length           int // of the pattern
+	wildcards        int
+	matchEvery       int    // records, on average
+	algorithm        string // if not main
+	peerHeap         int    // MiB
+	peerCache        int    // MiB
+}
+
+// A match is what both sides must agree on.
+type match struct {
+	Key        string
+	Start, End int64
+}
+
+// A source makes a workload's endless input, which is the same every time:
+// random English words, with occurrences of the pattern planted among them.
+// Most of a long pattern's occurrences span records.
+type source struct {
+	workload
+	random     *rand.Rand
+	text       []byte // every record is a piece of it
+	occurrence []byte
+	pattern    []byte // occurrence, with '?' for each wildcard
+	streams    []stream
+}
+
+type stream struct {
+	key      []byte
+	position int64
+	owed     []byte // the rest of an occurrence that has begun
+}
+
+func newSource(t testing.TB, w workload) *source {
+	goroot := bytes.TrimSpace(output(t, "go", "env", "GOROOT"))
+	book, err := os.ReadFile(filepath.Join(string(goroot), "src", "testdata", "Isaac.Newton-Opticks.txt"))
+	must(t, "reading the English text that comes with Go", err)
+	words := bytes.Fields(bytes.ReplaceAll(book, []byte("?"), nil))
+
+	s := &source{workload: w, random: rand.New(rand.NewPCG(1, 1))}
+	s.text, s.occurrence = s.compose(words, 8<<20), s.compose(words, w.length)
+	s.pattern = slices.Clone(s.occurrence)
+	for _, i := range s.random.Perm(w.length)[:w.wildcards] {
+		s.pattern[i] = '?'
+	}
+	// The streams past the workload's keys are for closing a run.
+	s.streams = make([]stream, w.keys+w.partitions)
+	for i := range s.streams {
+		s.streams[i].key = fmt.Appendf(nil, "key-%06d", i)
+	}
+	return s
+}
+
+func (s *source) compose(words [][]byte, size int) (text []byte) {
+	for len(text) < size {
+		text = append(append(text, words[s.random.IntN(len(words))]...), ' ')
+	}
+	return text[:size]
+}
+
+// run makes n records, and then one for each partition that is a whole match,
+// so that a side has read everything once its last match is visible. It passes
+// each record to send with the match that it completes, if any.
+func (s *source) run(n int, send func(*kgo.Record, *match)) {
+	for range n {
+		i, from := s.random.IntN(s.keys), s.random.IntN(len(s.text)-s.size)
+		at := 0
+		if len(s.streams[i].owed) == 0 && s.random.IntN(s.matchEvery) == 0 {
+			s.streams[i].owed, at = s.occurrence, s.random.IntN(s.size)
+		}
+		send(s.record(i, s.text[from:from+s.size], at))
+	}
+	for i := s.keys; i < len(s.streams); i++ {
+		s.streams[i].owed = s.occurrence
+		send(s.record(i, s.occurrence, 0))
+	}
+}
+
+// record returns stream i's next record: value, overwritten from at with what
+// the stream owes.
+func (s *source) record(i int, value []byte, at int) (*kgo.Record, *match) {
+	stream := &s.streams[i]
+	var completed *match
+	if len(stream.owed) > 0 {
+		value = slices.Clone(value)
+		n := copy(value[at:], stream.owed)
+		if stream.owed = stream.owed[n:]; len(stream.owed) == 0 {
+			end := stream.position + int64(at+n)
+			completed = &match{string(stream.key), end - int64(s.length), end}
+		}
+	}
+	stream.position += int64(len(value))
+	return &kgo.Record{Key: stream.key, Value: value, Partition: int32(i % s.partitions)}, completed
+}

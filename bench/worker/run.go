@@ -1,0 +1,182 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"wildstream/test/e2e/harness"
+)
+
+// A result is what one run cost a side.
+type result struct {
+	records    float64
+	wall       float64   // seconds until the last match was visible
+	cpu        float64   // seconds, until the state was saved too
+	shares     []float64 // the parts of cpu, by process
+	memory     float64   // the peaks of its processes so far, in bytes
+	stateBytes float64
+}
+
+// alternate gives each contestant its turn in each run, and returns each one's
+// results without those of the warm-up.
+func alternate[R any](b *bench, contestants ...func() R) [][]R {
+	results := make([][]R, len(contestants))
+	for run := -b.warmUps; run < b.runs; run++ {
+		for i, contestant := range contestants {
+			if r := contestant(); run >= 0 {
+				results[i] = append(results[i], r)
+			}
+		}
+	}
+	return results
+}
+
+// backlog returns a contestant for alternate that makes s clear a backlog.
+func (b *bench) backlog(t testing.TB, s *side) func() result {
+	return func() result {
+		s.discardInput(t)
+		records := max(1, int(float64(s.source.records)*b.scale))
+		want := s.load(t, records)
+		if s.pprof != "" {
+			defer s.profile(t, b.profiles)()
+		}
+
+		r := result{records: float64(records), stateBytes: -float64(s.stateBytes())}
+		before, start := s.cpu(t), time.Now()
+		must(t, "committing the input", s.loader.EndTransaction(t.Context(), kgo.TryCommit))
+		s.await(t, want, nil)
+		r.wall = time.Since(start).Seconds()
+		s.settle(t)
+
+		r.stateBytes += float64(s.stateBytes())
+		for i, after := range s.cpu(t) {
+			r.shares = append(r.shares, after-before[i])
+			r.cpu += after - before[i]
+			r.memory += float64(s.processes[i].PeakMemory(t))
+		}
+		t.Logf("%s: %d records in %.2f s and %.2f CPU-seconds; %.0f MiB; %.1f MB of state",
+			s.name, records, r.wall, r.cpu, r.memory/(1<<20), r.stateBytes/1e6)
+		return r
+	}
+}
+
+// load writes a run's input in a transaction that it leaves open, so that no
+// side works until all is there. It returns the matches.
+func (s *side) load(t testing.TB, records int) map[match]bool {
+	must(t, "beginning the input", s.loader.BeginTransaction())
+	want, failure := map[match]bool{}, kgo.AbortingFirstErrPromise(s.loader)
+	s.source.run(records, func(r *kgo.Record, m *match) {
+		s.loader.Produce(t.Context(), r, failure.Promise())
+		if m != nil {
+			want[*m] = true
+		}
+	})
+	must(t, "writing the input", errors.Join(s.loader.Flush(t.Context()), failure.Err()))
+	return want
+}
+
+// discardInput frees the disk of what the side has read and saved.
+func (s *side) discardInput(t testing.TB) {
+	// The side may not have committed the marker that ends the last run.
+	before := s.kafka.EndOffsets(t, s.input)
+	for partition, end := range before {
+		before[partition] = max(0, end-1)
+	}
+	s.kafka.DeleteRecords(t, s.input, before)
+}
+
+// await reads output until it has had each match of want once, and fails on any
+// other. It notes in seen, if that is not nil, when each became visible.
+func (s *side) await(t testing.TB, want map[match]bool, seen map[match]time.Time) {
+	for deadline := time.Now().Add(harness.Patience); len(want) > 0; {
+		if time.Now().After(deadline) {
+			t.Fatalf("%s has missed %d matches", s.name, len(want))
+		}
+		records := s.poll(t, time.Second)
+		now := time.Now()
+		for _, r := range records {
+			var m match
+			if err := json.Unmarshal(r.Value, &m); err != nil || !want[m] {
+				t.Fatalf("%s reported a match that is false or repeated: %s", s.name, r.Value)
+			}
+			if delete(want, m); seen != nil {
+				seen[m] = now
+			}
+		}
+	}
+}
+
+// settle waits for the commit that saves the last of the state, and fails if
+// there is more output.
+func (s *side) settle(t testing.TB) {
+	if extra := s.poll(t, s.interval+250*time.Millisecond); len(extra) > 0 {
+		t.Fatalf("%s reported a match too many: %s", s.name, extra[0].Value)
+	}
+}
+
+// fetchLoop returns a contestant for alternate that only fetches and discards
+// the input of s's last run, with franz-go's consumer.
+func (b *bench) fetchLoop(t testing.TB, s *side) func() result {
+	return func() (r result) {
+		ends := b.kafka.EndOffsets(t, s.input)
+		client := b.kafka.Client(t, kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.KeepControlRecords())
+		defer client.Close()
+		ctx, cancel := context.WithTimeout(t.Context(), harness.Patience)
+		defer cancel()
+		must(t, "reaching Kafka", client.Ping(ctx))
+		client.AddConsumeTopics(s.input)
+
+		var start time.Time // of the first reply, so that connecting is free
+		for next := (harness.Offsets{}); next.Reached(ends) != nil; {
+			fetches := client.PollFetches(ctx)
+			must(t, "fetching", fetches.Err())
+			if start.IsZero() {
+				start = time.Now()
+			}
+			fetches.EachRecord(func(r *kgo.Record) { next[r.Partition] = r.Offset + 1 })
+		}
+		r.wall = time.Since(start).Seconds()
+		t.Logf("fetch loop: %.2f s", r.wall)
+		return r
+	}
+}
+
+// profile starts a CPU profile of the worker. The function that it returns
+// waits for its end, and adds a heap profile. Each run replaces the last one's.
+func (s *side) profile(t testing.TB, dir string) func() {
+	get := func(query string) ([]byte, error) {
+		reply, err := http.Get("http://" + s.pprof + "/debug/pprof/" + query)
+		if err != nil {
+			return nil, err
+		}
+		defer reply.Body.Close()
+		body, err := io.ReadAll(reply.Body)
+		if reply.StatusCode != http.StatusOK {
+			return nil, fmt.Errorf("%s: %s", reply.Status, body)
+		}
+		return body, err
+	}
+	var cpu []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		cpu, err = get("profile?seconds=4")
+		done <- err
+	}()
+	return func() {
+		must(t, "taking a CPU profile", <-done)
+		heap, err := get("heap")
+		must(t, "taking a heap profile", err)
+		harness.WriteFile(t, filepath.Join(dir, s.name+".cpu.prof"), cpu)
+		harness.WriteFile(t, filepath.Join(dir, s.name+".heap.prof"), heap)
+	}
+}

@@ -1,0 +1,172 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sys/unix"
+
+	"wildstream/test/e2e/harness"
+)
+
+// A side is one contestant with its own copy of the input. It keeps running
+// between its runs, so it stays warm.
+type side struct {
+	name          string // also its group
+	input, output string // topics
+	interval      time.Duration
+	kafka         *harness.Kafka
+	source        *source
+	loader        *kgo.Client // writes input in transactions
+	watcher       *kgo.Client // reads committed output
+
+	processes  []*harness.Process // all whose CPU and memory count
+	stateBytes func() int64       // written so far
+	pprof      string             // the address of the profiles, if they are served
+}
+
+func (b *bench) newSide(t testing.TB, kind string, w workload, interval time.Duration) *side {
+	b.sides++
+	name := fmt.Sprint(kind, "-", b.sides)
+	s := &side{name: name, input: name + "-input", output: name + "-output", interval: interval, kafka: b.kafka, source: newSource(t, w)}
+	b.kafka.CreateTopic(t, s.input, w.partitions)
+	b.kafka.CreateTopic(t, s.output, min(w.partitions, 6))
+	s.loader = s.producer(t, kgo.TransactionalID(name+"-loader"), kgo.TransactionTimeout(harness.Patience),
+		kgo.MaxBufferedRecords(max(10, 32<<20/w.size)), kgo.ProducerLinger(50*time.Millisecond))
+	s.watcher = b.kafka.Client(t, kgo.ConsumeTopics(s.output), kgo.FetchIsolationLevel(kgo.ReadCommitted()))
+	return s
+}
+
+func (s *side) producer(t testing.TB, opts ...kgo.Opt) *kgo.Client {
+	return s.kafka.Client(t, append(opts,
+		kgo.DefaultProduceTopic(s.input),
+		kgo.RecordPartitioner(kgo.ManualPartitioner()),
+		kgo.ProducerBatchCompression(kgo.NoCompression()),
+	)...)
+}
+
+// startWorker starts a Redis and a worker with default settings. Given cores,
+// it starts a worker on each of them instead.
+func (b *bench) startWorker(t testing.TB, w workload, interval time.Duration, cores ...int) *side {
+	s := b.newSide(t, "wildstream", w, interval)
+	redis := harness.StartRedis(t)
+	s.stateBytes = func() int64 {
+		info, err := redis.Client.InfoMap(t.Context(), "stats").Result()
+		must(t, "asking Redis for its statistics", err)
+		n, err := strconv.ParseInt(info["Stats"]["total_net_input_bytes"], 10, 64)
+		must(t, "reading Redis's statistics", err)
+		return n
+	}
+	rules := filepath.Join(t.TempDir(), "rules.yaml")
+	hex := strings.ReplaceAll(fmt.Sprintf("% x", s.source.pattern), "3f", "??")
+	harness.WriteFile(t, rules, fmt.Appendf(nil, "rules: [{id: bench, algorithm: %s, hex: '%s'}]", cmp.Or(w.algorithm, "main"), hex))
+	settings := harness.Settings{
+		"rules":               rules,
+		"kafka.brokers":       b.kafka.Addrs(),
+		"kafka.group":         s.name,
+		"input.topics":        []string{s.input},
+		"output.topic":        s.output,
+		"redis.url":           redis.URL(),
+		"checkpoint.interval": interval.String(),
+	}
+	if len(cores) == 0 {
+		if b.profiles != "" {
+			s.pprof = harness.FreeAddr(t)
+			settings["http.listen"], settings["http.pprof"] = s.pprof, true
+		}
+		s.processes = append(s.processes, harness.Start(t, s.name, harness.Command(t, settings, "run")))
+	}
+	for _, core := range cores {
+		worker := harness.Command(t, settings, "run")
+		pinned := exec.Command("taskset", append([]string{"--cpu-list", strconv.Itoa(core)}, worker.Args...)...)
+		pinned.Env = worker.Env
+		s.processes = append(s.processes, harness.Start(t, s.name, pinned))
+	}
+	s.waitMembers(t, len(s.processes))
+	s.processes = append(s.processes, redis.Process)
+	return s
+}
+
+// startPeer starts the Kafka Streams application. One thread and the serial
+// collector cost it the least CPU a record.
+func (b *bench) startPeer(t testing.TB, w workload, interval time.Duration) *side {
+	s := b.newSide(t, "streams", w, interval)
+	s.stateBytes = func() (n int64) {
+		dirs, err := b.kafka.Admin.DescribeBrokerLogDirs(t.Context(), 0, nil)
+		must(t, "asking Kafka for the changelog's size", err)
+		for _, dir := range dirs {
+			for _, partition := range dir.Topics[s.name+"-tails-changelog"] {
+				n += partition.Size
+			}
+		}
+		return n
+	}
+	dir := t.TempDir()
+	pattern, properties := filepath.Join(dir, "pattern"), filepath.Join(dir, "streams.properties")
+	harness.WriteFile(t, pattern, s.source.pattern)
+	harness.WriteFile(t, properties, fmt.Appendf(nil, `
+		application.id=%s
+		bootstrap.servers=%s
+		state.dir=%s
+		commit.interval.ms=%d
+		statestore.cache.max.bytes=%d
+		producer.batch.size=262144
+		producer.transaction.timeout.ms=60000
+		consumer.receive.buffer.bytes=-1
+		producer.send.buffer.bytes=-1
+		enable.metrics.push=false
+		`, s.name, b.kafka.Addrs()[0], dir, interval.Milliseconds(), w.peerCache<<20))
+	classPath := string(bytes.TrimSpace(output(t, "bench/streams/build.sh")))
+	s.processes = []*harness.Process{harness.Start(t, s.name, exec.Command("java",
+		fmt.Sprintf("-Xms%dm", w.peerHeap), fmt.Sprintf("-Xmx%dm", w.peerHeap), "-XX:+UseSerialGC", "-XX:+ExitOnOutOfMemoryError",
+		"-Djava.io.tmpdir="+dir, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", classPath,
+		"wildstream.bench.Main", properties, pattern, s.input, s.output, b.store))}
+	s.waitMembers(t, 1)
+	return s
+}
+
+func (s *side) waitMembers(t testing.TB, n int) {
+	harness.Wait(t, s.name+" to join its group", func() error {
+		s.mustLive(t)
+		groups, err := s.kafka.Admin.DescribeGroups(t.Context(), s.name)
+		g := groups[s.name]
+		return cmp.Or(err, harness.Expect(g.State == "Stable" && len(g.Members) == n, "%s with %d members", g.State, len(g.Members)))
+	})
+}
+
+func (s *side) mustLive(t testing.TB) {
+	for _, p := range s.processes {
+		if !p.Running() {
+			t.Fatalf("%s has exited", s.name)
+		}
+	}
+}
+
+// cpu returns the seconds of user and system time that each process has used.
+func (s *side) cpu(t testing.TB) []float64 {
+	seconds := make([]float64, len(s.processes))
+	for i, p := range s.processes {
+		var now unix.Timespec
+		clock := ^int32(p.PID())<<3 | 2 // as clock_getcpuclockid makes it
+		must(t, "reading the CPU time of "+s.name, unix.ClockGettime(clock, &now))
+		seconds[i] = time.Duration(now.Nano()).Seconds()
+	}
+	return seconds
+}
+
+// poll returns the output that arrives next, or none after a while.
+func (s *side) poll(t testing.TB, wait time.Duration) []*kgo.Record {
+	s.mustLive(t)
+	ctx, cancel := context.WithTimeout(t.Context(), wait)
+	defer cancel()
+	return s.watcher.PollFetches(ctx).Records()
+}

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"testing"
+	"time"
+
+	"wildstream/bench/internal/figure"
+	"wildstream/test/e2e/harness"
+)
+
+func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
+
+// TestSidesAgree runs both sides on small input whose matches span records. A
+// run fails unless its side reports each planted match once, and no other.
+func TestSidesAgree(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("the benchmark reads CPU time and memory as Linux gives them")
+	}
+	b := newBench(t, options{runs: 1, warmUps: 1, scale: 1, store: "memory"}, nil)
+	w := workload{
+		records: 2000, size: 200, keys: 50, partitions: 2,
+		length: 500, wildcards: 8, matchEvery: 10, peerHeap: 128, peerCache: 8,
+	}
+	const interval = 200 * time.Millisecond
+	for _, s := range []*side{b.startWorker(t, w, interval), b.startPeer(t, w, interval)} {
+		r := b.backlog(t, s)()
+		if r.cpu <= 0 || r.memory <= 0 || r.stateBytes <= 0 {
+			t.Errorf("%s: something was not measured: %+v", s.name, r)
+		}
+		if latencies := b.trickle(t, s, 200)(); len(latencies) < 40 || figure.Quantile(latencies, 0) <= 0 {
+			t.Errorf("%s: latencies %v", s.name, latencies)
+		}
+	}
+}
