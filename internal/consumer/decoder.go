@@ -19,7 +19,7 @@ type BatchError struct {
 }
 
 func (e *BatchError) Error() string {
-	return fmt.Sprintf("the batch of offsets %d to %d: %v", e.First, e.Last, e.Err)
+	return fmt.Sprintf("the batch from offset %d to %d: %v", e.First, e.Last, e.Err)
 }
 
 func (e *BatchError) Unwrap() error { return e.Err }

@@ -32,8 +32,8 @@ func TestStreamsExpireByRecordTime(t *testing.T) {
 		}
 		s.Produce(queue...)
 		queue = nil
-		s.handOver()
-		s.CatchUp()
+		s.halt()
+		s.StartWorker()
 	}
 
 	s.StartWorker()
@@ -44,6 +44,7 @@ func TestStreamsExpireByRecordTime(t *testing.T) {
 		add(fmt.Sprint("visitor-", i), "card=1234", now)
 	}
 	pass(ttl / 4)
+	s.Mark("the wild timestamps")
 	full := s.redisBytes()
 
 	// A wild timestamp neither expires the other streams nor stops expiry.

@@ -132,7 +132,7 @@ func (k *Kafka) properties(node int, protocols map[string]string) map[string]str
 	all, majority := strconv.Itoa(len(k.brokers)), strconv.Itoa(len(k.brokers)/2+1)
 	sessionTimeout := "600000" // a lone broker that is slow must not be taken for dead
 	if len(k.brokers) > 1 {
-		sessionTimeout = "5000"
+		sessionTimeout = "8000"
 	}
 	return map[string]string{
 		"process.roles":                  "broker,controller",
@@ -145,6 +145,12 @@ func (k *Kafka) properties(node int, protocols map[string]string) map[string]str
 		"controller.quorum.voters":       strings.Join(voters, ","),
 		"broker.heartbeat.interval.ms":   "500",
 		"broker.session.timeout.ms":      sessionTimeout,
+
+		// With the defaults, controllers on a busy machine depose each other without end.
+		"controller.quorum.fetch.timeout.ms":     "5000",
+		"controller.quorum.election.timeout.ms":  "3000",
+		"controller.quorum.request.timeout.ms":   "5000",
+		"initial.broker.registration.timeout.ms": "600000",
 
 		"auto.create.topics.enable":                "false",
 		"default.replication.factor":               all,

@@ -250,6 +250,7 @@ func (s *Scenario) StopWorkers() {
 	s.t.Helper()
 	workers := s.Workers()
 	for _, w := range workers {
+		w.awaitStart(s.t)
 		w.Signal(syscall.SIGTERM)
 	}
 	for _, w := range workers {

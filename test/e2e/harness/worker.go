@@ -65,6 +65,15 @@ type Worker struct {
 	Kafka, Redis *faultproxy.Proxy
 }
 
+// awaitStart waits for a sign of life, before which SIGTERM would end the
+// process without the worker's having a say.
+func (w *Worker) awaitStart(t testing.TB) {
+	t.Helper()
+	Wait(t, w.name+" to start", func() error {
+		return Expect(w.Log() != "" || w.Kafka.Count("ApiVersions") > 0 || !w.Running(), "it is silent")
+	})
+}
+
 // Settings returns the settings with which a worker would reach the scenario's
 // servers directly, with extra applied last.
 func (s *Scenario) Settings(extra ...Settings) Settings {
