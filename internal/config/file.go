@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -59,9 +60,34 @@ func (l *loader) readFile() (map[string]any, error) {
 		r.keys = append(r.keys, s.key)
 	}
 	if strings.EqualFold(filepath.Ext(l.file), ".toml") {
-		return r.entries, r.readTOML(text)
+		err = r.readTOML(text)
+	} else {
+		err = r.readYAML(string(text))
 	}
-	return r.entries, r.readYAML(string(text))
+	return r.entries, withHint(err, text)
+}
+
+// strays are what a paste leaves in a file, and a parser's message does not name.
+var strays = []struct {
+	pattern *regexp.Regexp
+	hint    string
+}{
+	{regexp.MustCompile("(?m)^```"), "a Markdown fence; remove it"},
+	{regexp.MustCompile(`(?m)^[ \t]*/[/*]`), "a comment that does not begin with #"},
+	{regexp.MustCompile(`[\x{A0}\x{202F}\x{3000}]`), "a space that is not ASCII, such as a no-break space; type it again"},
+}
+
+// withHint adds to a syntax error its likely cause, if text shows one.
+func withHint(err error, text []byte) error {
+	if err == nil {
+		return nil
+	}
+	for _, stray := range strays {
+		if at := stray.pattern.FindIndex(text); at != nil {
+			return fmt.Errorf("%w; line %d has %s", err, 1+bytes.Count(text[:at[0]], []byte("\n")), stray.hint)
+		}
+	}
+	return err
 }
 
 func (r *fileReader) place(line int) string { return fmt.Sprintf("%s:%d", r.file, line) }
