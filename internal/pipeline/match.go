@@ -33,8 +33,8 @@ type pass struct {
 	record  stream.Record    // the same, as the matcher takes it
 	tracing tracing
 
-	records int
-	bytes   int64
+	records, noEvent, ignored int
+	bytes                     int64
 }
 
 // consume works through a fetch. If ctx ends first, it stops between records.
@@ -55,6 +55,7 @@ func (t *tenure) consume(ctx context.Context, fetch *consumer.Fetch) error {
 		err := p.run(fetch)
 		if p.span != nil {
 			p.span.End(p.records, p.bytes, err)
+			t.metrics.Eventless(p.noEvent, p.ignored)
 		}
 		if err != nil {
 			return err
@@ -180,7 +181,12 @@ func (p *pass) match(records []consumer.Record, entries []*entry) error {
 			continue
 		}
 		p.records, p.bytes = p.records+1, p.bytes+int64(len(r.Value))
-		if outcome == stream.Bad {
+		switch outcome {
+		case stream.NoEvent:
+			p.noEvent++
+		case stream.Ignored:
+			p.ignored++
+		case stream.Bad:
 			if err := p.deadLetter(); err != nil {
 				return err
 			}

@@ -23,10 +23,10 @@ const (
 )
 
 type instruments struct {
-	consumed, sent, scanned, matches metric.Int64Counter
-	cacheHits, cacheMisses           metric.Int64Counter
-	rebalances, reloads              metric.Int64Counter
-	incidents                        [incidentKinds]metric.Int64Counter
+	consumed, sent, scanned, matches  metric.Int64Counter
+	cacheHits, cacheMisses, eventless metric.Int64Counter
+	rebalances, reloads               metric.Int64Counter
+	incidents                         [incidentKinds]metric.Int64Counter
 
 	processTime, commitTime, replayTime metric.Float64Histogram
 
@@ -48,6 +48,7 @@ func (t *Telemetry) register(meter metric.Meter) error {
 		matches:     f.counter("wildstream.matches", "{match}", "Matches found, by rule"),
 		cacheHits:   f.counter("wildstream.cache.hits", "{lookup}", "Streams found in memory"),
 		cacheMisses: f.counter("wildstream.cache.misses", "{lookup}", "Streams asked of Redis"),
+		eventless:   f.counter("wildstream.eventless", "{message}", "Records that no event rule saw, by reason: missing or ignored"),
 		rebalances:  f.counter("wildstream.rebalances", "{rebalance}", "Generations of the group joined"),
 		reloads:     f.counter("wildstream.reloads", "{reload}", "Attempts to reload the rules"),
 		incidents: [...]metric.Int64Counter{

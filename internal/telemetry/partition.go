@@ -106,6 +106,17 @@ func (p *Partition) CacheLookups(hits, misses int) {
 	p.t.cacheMisses.Add(context.Background(), int64(misses), p.labels)
 }
 
+// Eventless counts the records of a batch that had no event, or an ignored one.
+func (p *Partition) Eventless(missing, ignored int) {
+	add := func(n int, reason string) {
+		if n > 0 {
+			p.t.eventless.Add(context.Background(), int64(n), p.labels, metric.WithAttributes(attribute.String("reason", reason)))
+		}
+	}
+	add(missing, "missing")
+	add(ignored, "ignored")
+}
+
 // Published counts output records that Kafka has acknowledged.
 func (p *Partition) Published(records int) {
 	p.t.sent.Add(context.Background(), int64(records), p.sending)

@@ -96,6 +96,7 @@ func recordEverything(tel *Telemetry) *Partition {
 	p.SetStreams(9)
 	p.Count(Gap)
 	p.CacheLookups(4, 2)
+	p.Eventless(1, 2)
 	p.Published(2)
 	p.Committed(time.Now(), nil)
 	p.Replayed(time.Now())
