@@ -61,11 +61,15 @@ func (f *feedFlags) run(cmd *cobra.Command, paths []string) error {
 	f.Progress = bar.Add
 	feeder := feed.New(kafka, f.topic, f.Options)
 	defer feeder.Close()
-	if err := feeder.SendFiles(cmd.Context(), paths, f.key, cmd.InOrStdin()); err != nil {
+	var key *string
+	if cmd.Flags().Changed("key") {
+		key = &f.key
+	}
+	if err := feeder.SendFiles(cmd.Context(), paths, key, cmd.InOrStdin()); err != nil {
 		return err
 	}
 	bar.Clear()
-	cmd.PrintErrf("Sent %d records, %d bytes, to %s\n", feeder.Records, feeder.Bytes, f.topic)
+	cmd.PrintErrf("Sent %s, to %s\n", feeder.Sent, f.topic)
 	return nil
 }
 

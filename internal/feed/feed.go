@@ -14,6 +14,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/segmentio/kafka-go"
 
 	"wildstream/internal/broker"
@@ -31,9 +32,16 @@ type Options struct {
 	Progress func(bytes int)
 }
 
+// A Count is a number of records, and the bytes of their values.
+type Count struct{ Records, Bytes int }
+
+func (c Count) String() string {
+	return english.Plural(c.Records, "record", "") + ", " + english.Plural(c.Bytes, "byte", "")
+}
+
 // A Feeder writes to one topic.
 type Feeder struct {
-	Records, Bytes int64 // acknowledged so far
+	Sent Count // acknowledged so far
 
 	topic     string
 	opts      Options
@@ -60,8 +68,8 @@ func New(k *connect.Kafka, topic string, opts Options) *Feeder {
 func (f *Feeder) Close() { f.transport.CloseIdleConnections() }
 
 // SendFiles sends each file under its path, or all of them under key if that is
-// not empty. The path "-" is stdin. If a file cannot be found, none is sent.
-func (f *Feeder) SendFiles(ctx context.Context, paths []string, key string, stdin io.Reader) error {
+// not nil. The path "-" is stdin. If a file cannot be found, none is sent.
+func (f *Feeder) SendFiles(ctx context.Context, paths []string, key *string, stdin io.Reader) error {
 	for _, path := range paths {
 		if info, err := os.Stat(path); path != "-" && err != nil {
 			return err
@@ -70,13 +78,13 @@ func (f *Feeder) SendFiles(ctx context.Context, paths []string, key string, stdi
 		}
 	}
 	for i, path := range paths {
-		end := f.opts.End && (key == "" || i == len(paths)-1)
-		records, bytes := f.Records, f.Bytes
-		if err := f.sendFile(ctx, path, cmp.Or(key, path), stdin, end); err != nil {
-			if f.Records == 0 {
+		end := f.opts.End && (key == nil || i == len(paths)-1)
+		before := f.Sent
+		if err := f.sendFile(ctx, path, *cmp.Or(key, &path), stdin, end); err != nil {
+			if f.Sent.Records == 0 {
 				return fmt.Errorf("%s: %w", path, err)
 			}
-			return fmt.Errorf("%s: after %d records, %d bytes: %w", path, f.Records-records, f.Bytes-bytes, err)
+			return fmt.Errorf("%s: after %s: %w", path, Count{f.Sent.Records - before.Records, f.Sent.Bytes - before.Bytes}, err)
 		}
 	}
 	return nil
@@ -161,6 +169,6 @@ func (f *Feeder) write(ctx context.Context, partition int, key string, values []
 	} else if err != nil {
 		return fmt.Errorf("write to partition %d of topic %q: %w", partition, f.topic, err)
 	}
-	f.Records, f.Bytes = f.Records+int64(len(values)), f.Bytes+int64(size)
+	f.Sent = Count{f.Sent.Records + len(values), f.Sent.Bytes + size}
 	return nil
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // ErrLive refuses a reset while the group has members.
-var ErrLive = errors.New("the group is live: stop its workers, and after a crash wait for kafka.session_timeout")
+var ErrLive = errors.New("the group is live: stop its workers first; one that crashed counts until kafka.session_timeout")
 
 // A Plan lists the partitions that a reset would change.
 type Plan []Partition
@@ -38,7 +38,7 @@ func (g *Group) PlanReset(ctx context.Context, s Selection) (Plan, error) {
 func (g *Group) requireIdle(ctx context.Context) error {
 	group, err := Describe(ctx, g.cluster, g.name)
 	if err == nil && len(group.Members) > 0 {
-		return fmt.Errorf("group %q, members: %d: %w", g.name, len(group.Members), ErrLive)
+		return fmt.Errorf("reset %q: %w", g.name, ErrLive)
 	}
 	return g.kafka.Explain(err)
 }
