@@ -33,7 +33,7 @@ func TestReadme(t *testing.T) {
 	}
 	shell := func(script string, env ...string) *exec.Cmd {
 		cmd := exec.Command("sh", "-ec", script)
-		cmd.Dir, cmd.Env = dir, append(env, "PATH="+dir+":"+os.Getenv("PATH"))
+		cmd.Dir, cmd.Env = dir, append([]string{"PATH=" + dir + ":" + os.Getenv("PATH")}, env...)
 		return cmd
 	}
 	varying := regexp.MustCompile(`"(id|partition|timestamp)":[^,}]+`)
