@@ -71,59 +71,66 @@ func (m *Matcher) Operations() int64 { return m.scratch.Operations + m.steps }
 //
 // If yield returns false, so does Feed, and s must not be used again.
 func (m *Matcher) Feed(s *State, data []byte, yield func(Match) bool) bool {
-	p := m.program
-	if s.program != p {
-		s.bind(p)
+	if s.program != m.program {
+		s.bind(m.program)
 	}
-	head := len(data)
+	l, tradeoffs := &s.lanes[byteLane], len(m.program.tradeoffs[byteLane])
+	for size := maxBlock; len(data) > 0; {
+		block := data[:min(len(data), size)]
+		if l.live != nil {
+			block = l.live.rhythm.trim(block)
+		}
+		open := m.scan(s, block)
+		if !m.hits.HasRoom(tradeoffs*len(block)) && len(block) > 1 {
+			size = len(block) / 2
+			continue
+		}
+		if len(m.hits.List) == 0 && l.live == nil && tradeoffs == 0 {
+			l.position += int64(len(block))
+		} else if m.follow(s, block); !m.report(yield) {
+			return false
+		}
+		s.keepTail(block)
+		s.open, data = open, data[len(block):]
+	}
+	return true
+}
+
+// scan sets the hits to what the shared front finds in block, and returns the
+// next value of s.open.
+func (m *Matcher) scan(s *State, block []byte) int {
+	head := len(block)
 	if head > maxSeam {
 		head = front.MaxLength
 	}
 	joined := m.seam[:len(s.tail)+head]
-	copy(joined[copy(joined, s.tail):], data)
-	if !m.feedText(s, joined, len(s.tail), yield) {
-		return false
+	copy(joined[copy(joined, s.tail):], block)
+	m.hits.Reset()
+	open := m.scanner.Scan(&m.hits, joined, len(s.tail), len(s.tail), s.open)
+	if head < len(block) {
+		open = m.scanner.Scan(&m.hits, block, 0, head, open)
 	}
-	if head == len(data) {
-		s.keepTail(joined)
-		return true
-	}
-	s.keepTail(data)
-	return m.feedText(s, data, head, yield)
+	return open
 }
 
-// feedText feeds text[from:], a block at a time. What precedes it is history.
-func (m *Matcher) feedText(s *State, text []byte, from int, yield func(Match) bool) bool {
+// follow moves the candidates, old and new, over block.
+func (m *Matcher) follow(s *State, block []byte) {
 	l, tradeoffs := &s.lanes[byteLane], m.program.tradeoffs[byteLane]
-	for size := maxBlock; from < len(text); {
-		to := min(len(text), from+size)
-		m.hits.Reset()
-		open := m.scanner.Scan(&m.hits, text[:to], from, s.open)
-		if !m.hits.HasRoom(len(tradeoffs)*(to-from)) && to-from > 1 {
-			size = (to - from) / 2
-			continue
-		}
-		block := text[from:to]
-		s.open, from = open, to
-		if len(m.hits.List) == 0 && l.live == nil && len(tradeoffs) == 0 {
-			l.position += int64(len(block))
-			continue
-		}
-
-		for _, r := range tradeoffs {
-			m.findTradeoff(m.progress(l, r), block)
-		}
-		for c, use := range m.textsInUse(l) {
-			if use.needed {
-				m.texts[c].SetBytes(m.program.hasher, block, l.position, use.origin, use.sum, casing(c) == folded)
-			}
-		}
-		m.advance(l, len(block))
-		if !m.report(yield) {
-			return false
+	if l.live != nil && len(tradeoffs) == 0 && m.skipRepeats(l, s.tail, block) {
+		return
+	}
+	for _, r := range tradeoffs {
+		m.findTradeoff(m.progress(l, r), block)
+	}
+	for c, use := range m.textsInUse(l) {
+		if use.needed {
+			m.texts[c].SetBytes(m.program.hasher, block, l.position, use.origin, use.sum, casing(c) == folded)
 		}
 	}
-	return true
+	m.advance(l, len(block))
+	if l.live != nil {
+		l.live.rhythm.remember(m.found, l.position, len(block))
+	}
 }
 
 // A textUse says whether any queue needs one casing of the block, and from
@@ -155,8 +162,7 @@ func (m *Matcher) textsInUse(l *lane) *[casings]textUse {
 // symbols long, and gathers the matches.
 func (m *Matcher) advance(l *lane, n int) {
 	for _, hit := range m.hits.List {
-		r := m.program.rules[hit.ID]
-		ends := queue.Series{First: l.position + int64(hit.End), Step: int64(hit.Step), Count: int64(hit.Count)}
+		r, ends := m.program.rules[hit.ID], l.ends(hit)
 		if r.chain == nil {
 			m.found.add(r, ends)
 		} else {
@@ -192,12 +198,18 @@ func (m *Matcher) advance(l *lane, n int) {
 	}
 }
 
+// ends returns the stream positions of a hit in the block that comes next.
+func (l *lane) ends(hit front.Hit) queue.Series {
+	return queue.Series{First: l.position + int64(hit.End), Step: int64(hit.Step), Count: int64(hit.Count)}
+}
+
 // progress returns what l remembers for r, which it makes if need be.
 func (m *Matcher) progress(l *lane, r *rule) *progress {
 	if l.live == nil {
 		if l.live, m.spareLive = m.spareLive, nil; l.live == nil {
 			l.live = new(live)
 		}
+		l.live.rhythm.reset(0)
 	}
 	i, found := slices.BinarySearchFunc(l.live.rules, r, (*progress).compare)
 	if found {

@@ -89,7 +89,7 @@ func (p *Program) Restore(s *State, snapshot []byte) error {
 		return fmt.Errorf("matcher snapshot: %w: its front has %d symbols, and this one %d", wire.ErrNewer, size, p.frontSize)
 	}
 	tail := in.Bytes()
-	restored := State{program: p, tail: s.tail}
+	restored := State{program: p, tail: s.tail[:0]}
 	for id := range lanes {
 		restored.lanes[id] = p.readLane(&in, id)
 	}

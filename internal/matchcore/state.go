@@ -40,8 +40,9 @@ type lane struct {
 type live struct {
 	// sums are the text fingerprints at the lane's position. Only differences
 	// count, so each starts anew whenever no queue depends on it.
-	sums  [casings]uint64
-	rules []*progress // in the order of their indexes
+	sums   [casings]uint64
+	rules  []*progress // in the order of their indexes
+	rhythm rhythm
 }
 
 // progress is what a stream remembers for one rule.
@@ -76,8 +77,8 @@ func (s *State) Events() int64 { return s.lanes[eventLane].position }
 func (s *State) Size() int {
 	size := cap(s.tail)
 	for i := range s.lanes {
-		if s.lanes[i].live != nil {
-			size += int(unsafe.Sizeof(live{}))
+		if v := s.lanes[i].live; v != nil {
+			size += int(unsafe.Sizeof(*v)) + cap(v.rhythm.matches)*int(unsafe.Sizeof(pastMatch{}))
 		}
 		for _, pr := range s.lanes[i].progresses() {
 			size += int(unsafe.Sizeof(pr)+unsafe.Sizeof(*pr)) + pr.queues.Size()
@@ -93,13 +94,14 @@ func (s *State) Size() int {
 // the time that any other program could use it.
 func (s *State) bind(p *Program) {
 	s.program = p
-	s.keepTail(s.tail)
+	s.keepTail(nil)
 	s.open = len(s.tail)
 	for i := range s.lanes {
 		v := s.lanes[i].live
 		if v == nil {
 			continue
 		}
+		v.rhythm.reset(0)
 		for _, pr := range v.rules {
 			pr.rule = p.byID[pr.rule.id]
 		}
@@ -110,12 +112,15 @@ func (s *State) bind(p *Program) {
 	}
 }
 
-// keepTail makes the end of text the tail.
+// keepTail appends text to the tail, and keeps only what the front may need.
 func (s *State) keepTail(text []byte) {
-	if extra := len(text) - s.program.front.History(); extra > 0 {
-		text = text[extra:]
+	room := s.program.front.History() - len(text)
+	if room <= 0 {
+		s.tail, text = s.tail[:0], text[-room:]
+	} else if extra := len(s.tail) - room; extra > 0 {
+		s.tail = s.tail[:copy(s.tail, s.tail[extra:])]
 	}
-	s.tail = append(s.tail[:0], text...)
+	s.tail = append(s.tail, text...)
 }
 
 // A Partial describes the matches of one pattern that have begun and not ended.

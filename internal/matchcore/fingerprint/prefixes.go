@@ -1,6 +1,9 @@
 package fingerprint
 
-import "slices"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // Prefixes gives the fingerprint of any prefix of a text in constant time. It
 // reads the text once, and only as far as it is asked. The zero value is ready
@@ -22,7 +25,15 @@ func (p *Prefixes) At(n int) uint64 {
 	if i >= len(p.sums) {
 		p.fill(i + 1)
 	}
-	return p.hasher.appendShort(p.sums[i], p.text[i*Stride:n])
+	h, rest := p.hasher, p.text[i*Stride:]
+	if len(rest) < Stride {
+		return h.appendShort(p.sums[i], rest[:n%Stride])
+	}
+	// Leading zeros add nothing, so a whole stride can stand for part of one,
+	// with no branch on its length.
+	var padded [Stride]byte
+	binary.LittleEndian.PutUint64(padded[:], binary.LittleEndian.Uint64(rest)<<(64-8*uint(n%Stride)))
+	return Extend(p.sums[i], h.powers[0][n%Stride], reduce(h.stride(&padded)))
 }
 
 // fill extends sums to length n.

@@ -56,9 +56,9 @@ func (f *Front) History() int { return max(f.longest-1, 0) }
 // speed, never its results.
 type Scanner struct {
 	front    *Front
-	searches []search // one for each probed prefix
-	places   []uint16 // scratch for the index
-	busy     bool     // the filters let much through of late
+	searches []search           // one for each probed prefix
+	places   *[sieveSize]uint16 // scratch for the index
+	busy     bool               // the filters let much through of late
 	period   Hits
 }
 
@@ -83,13 +83,13 @@ const (
 )
 
 // Scan adds to hits the occurrences that lie in text and end past from, with
-// ends counted from there.
+// ends counted from origin.
 //
 // To spare a second look at all of the history, Scan returns how many of the
 // last bytes still need one. Pass that as open to the scan that follows, or from
 // if it is not known.
-func (s *Scanner) Scan(hits *Hits, text []byte, from, open int) int {
-	hits.origin = from
+func (s *Scanner) Scan(hits *Hits, text []byte, origin, from, open int) int {
+	hits.origin = origin
 	for from < len(text) {
 		to := min(len(text), from+calmPiece)
 		if s.busy {

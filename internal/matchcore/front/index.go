@@ -17,8 +17,10 @@ const window = 8
 //     are hashed, and the hash is looked up in a sparse bit set.
 //  3. The prefixes whose anchors have that hash are compared with the text.
 //
-// The first two have no branch that depends on the text.
+// The first takes 64 places at a time, and neither it nor the second branches on
+// what it finds at a place.
 type index struct {
+	pairs  [1 << 16]uint8 // 1 if some anchor begins with the pair
 	shapes [1 << 16]shape // for each pair; zero if no anchor begins with it
 	masks  [256]uint64    // for each shape, the bits that are hashed
 
@@ -51,7 +53,7 @@ const sieveSize = 2048
 // that it compared.
 func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) (stillOpen, checks int) {
 	if s.places == nil {
-		s.places = make([]uint16, sieveSize)
+		s.places = new([sieveSize]uint16)
 	}
 	// The last windows reach past the text. Their anchors may yet match, so
 	// they stay open, and for now only their pairs are sieved.
@@ -59,7 +61,7 @@ func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) (still
 	c := comparison{index: x, hits: hits, text: text, from: from, firstOpen: max(whole, 0)}
 	for ; at < whole; at += sieveSize {
 		piece := text[at : min(whole, at+sieveSize)+window-1]
-		for _, i := range x.sieveHashes(piece, x.sievePairs(piece, s.places)) {
+		for _, i := range x.sieve(piece, s.places) {
 			c.compare(at+int(i), word(piece, int(i)))
 		}
 	}
@@ -67,44 +69,47 @@ func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) (still
 	at = max(from-open, whole, 0)
 	copy(last[:], text[at:])
 	for i := range len(text) - at {
-		if w := word(last[:], i); x.shapes[uint16(w)] != 0 {
+		if w := word(last[:], i); x.pairs[uint16(w)] != 0 {
 			c.compare(at+i, w)
 		}
 	}
 	return len(text) - c.firstOpen, c.checks
 }
 
-// sievePairs returns the places in text, with a whole window, at which some
-// anchor's pair occurs.
-func (x *index) sievePairs(text []byte, places []uint16) []uint16 {
-	out, n := (*[sieveSize]uint16)(places), uint(0)
-	keep := func(i int, pair uint16) {
-		out[n%sieveSize] = uint16(i)
-		n += uint(x.shapes[pair] & 1)
-	}
-	i, end := 0, len(text)-window+1
-	for ; i+4 <= end; i += 4 {
-		w := binary.LittleEndian.Uint64(text[i:])
-		keep(i, uint16(w))
-		keep(i+1, uint16(w>>8))
-		keep(i+2, uint16(w>>16))
-		keep(i+3, uint16(w>>24))
-	}
-	for ; i < end; i++ {
-		keep(i, binary.LittleEndian.Uint16(text[i:]))
+// sieve returns the places in text that have a whole window, and pass the first
+// two sieves.
+func (x *index) sieve(text []byte, places *[sieveSize]uint16) []uint16 {
+	n, filter, shift := uint(0), x.filter, x.filterShift&63
+	for at, end := 0, len(text)-window+1; at < end; at += 64 {
+		for passed := x.sievePairs(text[at:], min(end-at, 64)); passed != 0; passed &= passed - 1 {
+			i := at + bits.TrailingZeros64(passed)
+			h := x.hashOf(word(text, i)) >> shift
+			places[n%sieveSize] = uint16(i)
+			n += uint(filter[h/64] >> (h % 64) & 1)
+		}
 	}
 	return places[:n]
 }
 
-// sieveHashes keeps the places whose window has the hash of some anchor.
-func (x *index) sieveHashes(text []byte, places []uint16) []uint16 {
-	n, filter, shift := 0, x.filter, x.filterShift&63
-	for _, i := range places {
-		h := x.hashOf(word(text, int(i))) >> shift
-		places[n] = i
-		n += int(filter[h/64] >> (h % 64) & 1)
+// sievePairs returns a bit for each of the first n places of text, which is set
+// if some anchor's pair is there.
+func (x *index) sievePairs(text []byte, n int) (passed uint64) {
+	has := func(b []byte) uint64 { return uint64(x.pairs[binary.LittleEndian.Uint16(b)]) }
+	if n < 64 {
+		for i := n - 1; i >= 0; i-- {
+			passed = 2*passed + has(text[i:])
+		}
+		return passed
 	}
-	return places[:n]
+	all := (*[65]byte)(text)
+	for i := 48; i >= 0; i -= 16 {
+		b := (*[17]byte)(all[i:])
+		passed = passed<<16 + has(b[0:]) + 2*has(b[1:]) + 4*(has(b[2:])+2*has(b[3:])) +
+			(has(b[4:])+2*has(b[5:])+4*(has(b[6:])+2*has(b[7:])))<<4 +
+			(has(b[8:])+2*has(b[9:])+4*(has(b[10:])+2*has(b[11:])))<<8 +
+			(has(b[12:])+2*has(b[13:])+4*(has(b[14:])+2*has(b[15:])))<<12
+	}
+	return passed
 }
 
 func (x *index) hashOf(w uint64) uint64 { return hash(w & x.masks[x.shapes[uint16(w)]]) }
@@ -151,6 +156,7 @@ func (x *index) fill(anchors []anchor) {
 	x.filter, x.filterShift = make([]uint64, 1<<filterBits/64), uint8(64-filterBits)
 	x.buckets, x.bucketShift = make([]int32, 1<<bucketBits+1), uint8(64-bucketBits)
 	for _, a := range anchors {
+		x.pairs[uint16(a.value)] = 1
 		h := x.hashOf(a.value)
 		bit := h >> x.filterShift
 		x.filter[bit/64] |= 1 << (bit % 64)

@@ -18,6 +18,16 @@ type State struct {
 // Empty reports whether there is no candidate.
 func (s *State) Empty() bool { return s.first == nil }
 
+// Shift makes every candidate n symbols later.
+func (s *State) Shift(n int64) {
+	for q := s.first; q != nil; q = q.next {
+		q.due += n
+		for i := q.head; i < len(q.runs); i++ {
+			q.runs[i].First += n
+		}
+	}
+}
+
 // Size returns about how many bytes of memory the state holds.
 func (s *State) Size() int { return s.size }
 

@@ -20,7 +20,8 @@ type Text struct {
 	literals []byte // for fingerprints: raw, or its folded copy
 	prefixes fingerprint.Prefixes
 	periods  [4]period
-	evict    int // the period to replace next
+	repeats  stretch // the last that periodicUntil found
+	evict    int     // the period to replace next
 	folded   []byte
 
 	event    uint64 // the block's one symbol, if raw is nil
@@ -41,6 +42,7 @@ func (t *Text) SetBytes(h *fingerprint.Hasher, block []byte, start, origin int64
 	for i := range t.periods {
 		t.periods[i].step = 0
 	}
+	t.repeats = stretch{}
 }
 
 // SetEvent makes one symbol at position start the text. The text fingerprint
@@ -78,15 +80,29 @@ func (t *Text) insideUntil(set Set, from, limit int64) int64 {
 // periodicUntil returns the first position from from on whose symbol is not
 // known to equal the one step before it, or limit if that comes first.
 func (t *Text) periodicUntil(from, step, limit int64) int64 {
+	if r := &t.repeats; step == r.step && from >= r.from && limit <= r.to {
+		return limit
+	}
+	return t.scanPeriod(from, step, limit)
+}
+
+// A stretch is positions whose symbols each equal the one step before.
+type stretch struct{ step, from, to int64 }
+
+func (t *Text) scanPeriod(from, step, limit int64) int64 {
 	if from-step < t.start {
 		return from
 	}
 	i, end, back := int(from-t.start), int(limit-t.start), int(step)
 	near := min(end, (i/cellSize+1)*cellSize)
 	if i += vector.CommonPrefix(t.literals[i:near], t.literals[i-back:]); i == near && i < end {
-		i = min(end, t.period(back).breakFrom(t.literals, i/cellSize))
+		i = t.period(back).breakFrom(t.literals, i/cellSize)
+		to := t.start + int64(i)
+		if r := &t.repeats; step != r.step || to != r.to || from < r.from {
+			*r = stretch{step, from, to}
+		}
 	}
-	return t.start + int64(i)
+	return t.start + int64(min(i, end))
 }
 
 // period returns the record of where the text breaks a step.

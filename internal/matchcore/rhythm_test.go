@@ -1,0 +1,48 @@
+package matchcore
+
+import (
+	"bytes"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"wildstream/internal/matchcore/pattern"
+)
+
+// Patterns much shorter than the text, and no restore, let a rhythm set in.
+func TestRhythmAgreesWithNaive(t *testing.T) {
+	for _, e := range []engine{{name: "H=5", opts: Options{Front: 5}}, {name: "H=12", opts: Options{Front: 12}}} {
+		t.Run(e.name, rapid.MakeCheck(func(t *rapid.T) {
+			text := drawText(t, 3000)
+			patterns := drawPatterns(t, text, rapid.IntRange(1, 4).Draw(t, "patterns"), 80)
+			sizes := append(rapid.SliceOfN(rapid.IntRange(0, 30), 0, 3).Draw(t, "sizes"), rapid.IntRange(2, 100).Draw(t, "size"))
+			checkMatches(t, "in records", run(t, e.compile(t, patterns...), text, sizes, false), naive(patterns, text))
+		}))
+	}
+}
+
+func TestRhythmSparesTheQueues(t *testing.T) {
+	for _, c := range []struct{ pattern, period string }{
+		{rep("a", 400) + "?" + rep("a", 400) + "b", "a"},
+		{rep("a", 400) + "?" + rep("a", 400), "a"},
+		{rep("abcd", 100) + "?bcd" + rep("abcd", 100), "abcd"},
+	} {
+		patterns := []pattern.Pattern{parse(c.pattern)}
+		record := bytes.Repeat([]byte(c.period), 256/len(c.period))
+		f := newFeeder(t, engine{}.compile(t, patterns...))
+		for range 10 {
+			f.feed(record)
+		}
+		before := f.matcher.Operations()
+		for range 10 {
+			f.feed(record)
+		}
+		if visits := f.matcher.Operations() - before; visits != 0 {
+			t.Errorf("period %q: %d visits to a queue, want none", c.period, visits)
+		}
+		f.restore()
+		f.feed(record)
+		f.feed([]byte("b"))
+		checkMatches(t, c.period, f.matches, naive(patterns, append(bytes.Repeat(record, 21), 'b')))
+	}
+}
