@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"wildstream/bench/internal/figure"
+)
+
+// A bench measures rows.
+type bench struct {
+	dir   string // holds the peer and its files
+	runs  int
+	least time.Duration // that one run of one job takes
+}
+
+var recordSizes = []struct {
+	name string
+	size int
+}{{"16 KiB", 16 << 10}, {"256 B", 256}}
+
+// A team is one contestant's side of each job of a row.
+type team struct {
+	name  string
+	sides []side
+	bytes []int
+}
+
+func (t *team) add(s side, j job) {
+	t.sides, t.bytes = append(t.sides, s), append(t.bytes, len(j.text))
+}
+
+func matcherTeam(name string, jobs []job, portable bool) (*team, error) {
+	t := &team{name: name}
+	for _, j := range jobs {
+		s, err := matcherSide(j, portable)
+		if err != nil {
+			return nil, err
+		}
+		t.add(s, j)
+	}
+	return t, nil
+}
+
+// measure returns a row's rates in MB/s, for each record size and both paths.
+func (b *bench) measure(ctx context.Context, r row) (figures []figure.Figure, err error) {
+	vector, vectorErr := matcherTeam("the vector path", r.jobs, false)
+	portable, portableErr := matcherTeam("the portable path", r.jobs, true)
+	rival, rivalErr := matcherTeam(string(r.rival), r.other, false)
+	if err := errors.Join(vectorErr, portableErr, rivalErr); err != nil {
+		return nil, err
+	}
+	for _, j := range r.jobs {
+		switch r.rival {
+		case fingerprints:
+			rival.add(fingerprintSide(j.text), j)
+		case hyperscan, memchr:
+			p, err := startPeer(ctx, b.dir, j)
+			if err != nil {
+				return nil, err
+			}
+			defer p.Close()
+			rival.add(p.side(map[bool]string{true: "scan", false: "memchr"}[r.rival == hyperscan]), j)
+		}
+	}
+
+	teams, agreeing := []*team{vector, portable, rival}, 2
+	if r.rival == hyperscan {
+		agreeing = 3
+	}
+	for _, record := range recordSizes {
+		rates, err := b.race(teams, agreeing, record.size)
+		if err != nil {
+			return nil, fmt.Errorf("%s, in records of %s: %w", r.name, record.name, err)
+		}
+		name := fmt.Sprintf("%s / %s, %s", r.name, r.rival, record.name)
+		figures = append(figures,
+			figure.Figure{Name: name, First: rates[0], Other: rates[2]}.AtLeast(r.target),
+			figure.Figure{Name: "  portable", First: rates[1], Other: rates[2]})
+	}
+	return figures, nil
+}
+
+// race runs the teams in turn, and returns each one's rate in each run. The
+// first few must agree on the matches.
+func (b *bench) race(teams []*team, agreeing, record int) ([][]float64, error) {
+	passes := make([][]int, len(teams))
+	want := make([]tally, len(teams[0].sides))
+	for i, t := range teams {
+		for k, s := range t.sides {
+			n, got, err := b.warmUp(s, record)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", t.name, err)
+			}
+			if i == 0 {
+				want[k] = got
+			} else if i < agreeing && got != want[k] {
+				return nil, fmt.Errorf("%s found %+v, and %s %+v", teams[0].name, want[k], t.name, got)
+			}
+			passes[i] = append(passes[i], n)
+		}
+	}
+
+	rates := make([][]float64, len(teams))
+	for range b.runs {
+		for i, t := range teams {
+			var bytes, seconds float64
+			for k, s := range t.sides {
+				spent, _, err := s(record, passes[i][k])
+				if err != nil {
+					return nil, fmt.Errorf("%s: %w", t.name, err)
+				}
+				bytes, seconds = bytes+float64(t.bytes[k]), seconds+spent.Seconds()/float64(passes[i][k])
+			}
+			rates[i] = append(rates[i], bytes/seconds/1e6)
+		}
+	}
+	return rates, nil
+}
+
+// warmUp returns how many passes make one run long enough, and their matches.
+func (b *bench) warmUp(s side, record int) (int, tally, error) {
+	for passes := 1; ; passes *= 2 {
+		if spent, got, err := s(record, passes); err != nil || spent >= b.least {
+			return passes, got, err
+		}
+	}
+}
+
+// measureCompiling returns the patterns that each side compiles in a second.
+func (b *bench) measureCompiling(ctx context.Context, r row) (figure.Figure, error) {
+	f, j := figure.Figure{Name: fmt.Sprintf("compiling %s / Hyperscan, rules a second", r.name)}, r.jobs[0]
+	for range b.runs {
+		runtime.GC()
+		var compileErr error
+		ours, err := cpuTime(func() { _, compileErr = compile(j, false) })
+		if err := errors.Join(err, compileErr); err != nil {
+			return f, err
+		}
+		p, err := startPeer(ctx, b.dir, j)
+		if err != nil {
+			return f, err
+		}
+		if err := p.Close(); err != nil {
+			return f, err
+		}
+		n := float64(len(j.patterns))
+		f.First, f.Other = append(f.First, n/ours.Seconds()), append(f.Other, n/p.compiling.Seconds())
+	}
+	return f.AtLeast(r.compileTarget), nil
+}
