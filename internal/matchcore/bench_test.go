@@ -18,8 +18,9 @@ import (
 const recordSize = 16 << 10
 
 // compare times the matcher and a peer in turns on the same records, and
-// reports how many times as fast the matcher is.
-func compare(b *testing.B, pat pattern.Pattern, text []byte, peerName string, peer func(record []byte)) {
+// reports how many times as fast the matcher is. Without skip, the queues must
+// follow periodic text too.
+func compare(b *testing.B, pat pattern.Pattern, text []byte, skip bool, peerName string, peer func(record []byte)) {
 	b.Helper()
 	m, s := engine{}.compile(b, pat).NewMatcher(), new(State)
 	var ours, theirs time.Duration
@@ -28,6 +29,9 @@ func compare(b *testing.B, pat pattern.Pattern, text []byte, peerName string, pe
 		start := time.Now()
 		for record := range slices.Chunk(text, recordSize) {
 			m.Feed(s, record, func(Match) bool { return true })
+			if v := s.lanes[byteLane].live; v != nil && !skip {
+				v.rhythm.reset(0)
+			}
 		}
 		middle := time.Now()
 		for record := range slices.Chunk(text, recordSize) {
@@ -58,7 +62,7 @@ func BenchmarkEnglish(b *testing.B) {
 	} {
 		longest := []byte(slices.MaxFunc(strings.Split(phrase, "?"), func(a, b string) int { return len(a) - len(b) }))
 		b.Run(string(longest), func(b *testing.B) {
-			compare(b, parse(phrase), text, "bytes.Index", func(record []byte) {
+			compare(b, parse(phrase), text, true, "bytes.Index", func(record []byte) {
 				for i := bytes.Index(record, longest); i >= 0; i = bytes.Index(record, longest) {
 					record = record[i+1:]
 					sink++
@@ -70,16 +74,19 @@ func BenchmarkEnglish(b *testing.B) {
 
 func BenchmarkPeriodic(b *testing.B) {
 	h := fingerprint.NewHasher(testBase)
-	for _, d := range []int{8, 64, 512} {
-		b.Run(fmt.Sprint("d=", d), func(b *testing.B) {
-			compare(b, periodicCase(131_072, d), bytes.Repeat([]byte("a"), 1<<20), "fingerprint", func(record []byte) {
-				sum := sink
-				for _, c := range record {
-					sum = h.Push(sum, uint64(c))
-				}
-				sink = sum
+	bare := func(record []byte) {
+		sum := sink
+		for _, c := range record {
+			sum = h.Push(sum, uint64(c))
+		}
+		sink = sum
+	}
+	for _, skip := range []bool{true, false} {
+		for _, d := range []int{8, 64, 512} {
+			b.Run(fmt.Sprintf("skip=%v/d=%d", skip, d), func(b *testing.B) {
+				compare(b, periodicCase(131_072, d), bytes.Repeat([]byte("a"), 1<<20), skip, "fingerprint", bare)
 			})
-		})
+		}
 	}
 }
 

@@ -83,8 +83,12 @@ func Compile(patterns []pattern.Pattern, opts Options) (*Program, error) {
 	if opts.Front < 0 || opts.Front > front.MaxLength {
 		return nil, fmt.Errorf("a front of %d symbols is not from 1 to %d", opts.Front, front.MaxLength)
 	}
+	var engine vector.Engine
+	if !opts.Portable {
+		engine = vector.Best()
+	}
 	p := &Program{
-		hasher:    fingerprint.NewHasher(opts.Base),
+		hasher:    fingerprint.NewHasherOn(engine, opts.Base),
 		frontSize: cmp.Or(opts.Front, front.MaxLength),
 		convolve:  opts.convolve,
 		byID:      make(map[pattern.ID]*rule, len(patterns)),
@@ -103,10 +107,6 @@ func Compile(patterns []pattern.Pattern, opts Options) (*Program, error) {
 	}
 	if len(errs) > 0 {
 		return nil, errors.Join(errs...)
-	}
-	var engine vector.Engine
-	if !opts.Portable {
-		engine = vector.Best()
 	}
 	p.front = front.Compile(c.prefixes, engine)
 	return p, nil

@@ -1,9 +1,12 @@
 package fingerprint
 
 import (
+	"bytes"
 	"math/big"
 	"math/rand/v2"
 	"testing"
+
+	"wildstream/internal/matchcore/vector"
 )
 
 func TestArithmeticAgreesWithBig(t *testing.T) {
@@ -56,6 +59,26 @@ func TestFastPathsAgreeWithPush(t *testing.T) {
 		}
 		if got, want := Between(sums[n], h.Power(len(text)-n), sums[len(text)]), Append(h, 0, text[n:]); got != want {
 			t.Fatalf("Between from %d = %d, want %d", n, got, want)
+		}
+	}
+}
+
+// Bytes of 0xFF give the vector path its largest sums.
+func TestEnginesAgreeWithPush(t *testing.T) {
+	random := rand.New(rand.NewPCG(2, 2))
+	for round := range 40 {
+		base, text := Base(2+random.Uint64N(Modulus-3)), bytes.Repeat([]byte{0xFF}, 600)
+		for i := 0; round%2 == 0 && i < len(text); i++ {
+			text[i] = byte(random.Uint32())
+		}
+		for _, h := range []*Hasher{NewHasher(base), NewHasherOn(vector.Engine{}, base)} {
+			want := uint64(7)
+			for n, b := range text {
+				if got := Append(h, 7, text[:n]); got != want {
+					t.Fatalf("base %#x, %d bytes, vector %v: got %#x, want %#x", base, n, h.weights != nil, got, want)
+				}
+				want = h.Push(want, uint64(b))
+			}
 		}
 	}
 }

@@ -1,5 +1,7 @@
 package fingerprint
 
+import "wildstream/internal/matchcore/vector"
+
 // Stride is the number of bytes that a [Hasher] takes in one multiplication.
 // Eight reduced terms are as many as add up within 64 bits.
 const Stride = 8
@@ -9,10 +11,15 @@ type Hasher struct {
 	base   uint64
 	powers [4][256]uint64      // powers[i][n] is base^(n·256^i)
 	terms  [Stride][256]uint64 // terms[i][b] is b·base^i
+
+	weights *vector.Weights // falling powers; nil without vector instructions
 }
 
 // NewHasher returns the tables for a valid base.
-func NewHasher(base Base) *Hasher {
+func NewHasher(base Base) *Hasher { return NewHasherOn(vector.Best(), base) }
+
+// NewHasherOn is [NewHasher] with a choice of engine.
+func NewHasherOn(engine vector.Engine, base Base) *Hasher {
 	h := &Hasher{base: uint64(base)}
 	unit := h.base
 	for i := range h.powers {
@@ -28,6 +35,7 @@ func NewHasher(base Base) *Hasher {
 			h.terms[i][b] = Mul(uint64(b), h.powers[0][i])
 		}
 	}
+	h.weights = engine.NewWeights(&h.powers[0])
 	return h
 }
 
@@ -59,6 +67,14 @@ func Append[S Symbol](h *Hasher, sum uint64, text []S) uint64 {
 }
 
 func (h *Hasher) appendBytes(sum uint64, text []byte) uint64 {
+	for h.weights != nil && len(text) >= 2*vector.DotStep {
+		n := min(len(text)-len(text)%vector.DotStep, vector.MaxDot)
+		low, high := h.weights.Dot(text[:n])
+		// 2^61 is 1, so the bits of high·2^32 from there on start again at 0.
+		piece := reduce(uint64(low + high>>29 + (high&(1<<29-1))<<32 + Modulus))
+		power := Mul(h.powers[0][n-1], h.base)
+		sum, text = Extend(sum, power, piece), text[n:]
+	}
 	for ; len(text) >= Stride; text = text[Stride:] {
 		sum = Extend(sum, h.powers[0][Stride], reduce(h.stride((*[Stride]byte)(text))))
 	}

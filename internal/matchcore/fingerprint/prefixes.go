@@ -5,23 +5,36 @@ import (
 	"slices"
 )
 
-// Prefixes gives the fingerprint of any prefix of a text in constant time. It
-// reads the text once, and only as far as it is asked. The zero value is ready
+// Prefixes gives the fingerprint of any prefix of a text in amortised constant
+// time. It reads the text at most twice, and only as far as it is asked. The zero value is ready
 // for [Prefixes.Reset].
 type Prefixes struct {
 	hasher *Hasher
 	text   []byte
 	sums   []uint64 // sums[i] covers text[:i*Stride]
+
+	// The longest prefix asked for so far. While each is longer than the last,
+	// as under one candidate, there is no need for sums.
+	longest    int
+	longestSum uint64
 }
 
 // Reset begins on text, which follows a string whose fingerprint is sum.
 func (p *Prefixes) Reset(h *Hasher, sum uint64, text []byte) {
 	p.hasher, p.text, p.sums = h, text, append(p.sums[:0], sum)
+	p.longest, p.longestSum = 0, sum
 }
 
 // At returns the fingerprint up to, and not including, text[n].
 func (p *Prefixes) At(n int) uint64 {
 	i := n / Stride
+	if n >= p.longest && len(p.sums) == 1 {
+		p.longest, p.longestSum = n, p.hasher.appendBytes(p.longestSum, p.text[p.longest:n])
+		return p.longestSum
+	}
+	if n == p.longest {
+		return p.longestSum
+	}
 	if i >= len(p.sums) {
 		p.fill(i + 1)
 	}

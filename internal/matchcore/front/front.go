@@ -60,6 +60,7 @@ type Scanner struct {
 	places   *[sieveSize]uint16 // scratch for the index
 	busy     bool               // the filters let much through of late
 	period   Hits
+	work     int // all that the filters have let through
 }
 
 // NewScanner returns a scanner for f.
@@ -99,25 +100,24 @@ func (s *Scanner) Scan(hits *Hits, text []byte, origin, from, open int) int {
 			}
 			to = min(len(text), from+busyPiece)
 		}
-		var work int
-		open, work = s.filter(hits, text[:to], from, open)
-		s.busy = work > (to-from)/2
+		before := s.work
+		open = s.filter(hits, text[:to], from, open)
+		s.busy = s.work-before > (to-from)/2
 		from = to
 	}
 	return open
 }
 
-// filter runs both filters, and returns a measure of what they let through.
-func (s *Scanner) filter(hits *Hits, text []byte, from, open int) (stillOpen, work int) {
+// filter runs both filters, and returns the next value of open.
+func (s *Scanner) filter(hits *Hits, text []byte, from, open int) int {
 	f := s.front
 	for i := range f.probed {
-		work += f.probed[i].scan(f.engine, &s.searches[i], hits, text, from)
+		s.work += f.probed[i].scan(f.engine, &s.searches[i], hits, text, from)
 	}
-	if f.index == nil {
-		return 0, work
+	if f.index != nil {
+		open = f.index.scan(s, hits, text, from, open)
 	}
-	stillOpen, checks := f.index.scan(s, hits, text, from, open)
-	return stillOpen, work + checks
+	return open
 }
 
 // scanPeriodic scans on from from for as long as the text repeats, from far

@@ -49,9 +49,9 @@ func hash(key uint64) uint64 { return key * 0x9E3779B97F4A7C15 }
 // sieveSize is how many places go through one sieve before the next begins.
 const sieveSize = 2048
 
-// scan is [Scanner.Scan] for the indexed prefixes. It also counts the anchors
-// that it compared.
-func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) (stillOpen, checks int) {
+// scan is [Scanner.Scan] for the indexed prefixes. Its work is the anchors that
+// it compares.
+func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) int {
 	if s.places == nil {
 		s.places = new([sieveSize]uint16)
 	}
@@ -73,7 +73,8 @@ func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) (still
 			c.compare(at+i, w)
 		}
 	}
-	return len(text) - c.firstOpen, c.checks
+	s.work += c.checks
+	return len(text) - c.firstOpen
 }
 
 // sieve returns the places in text that have a whole window, and pass the first

@@ -1,4 +1,4 @@
-// Package vector holds the inner loops of the front. On amd64 each has an AVX2
+// Package vector holds the matcher's inner loops. On amd64 each has an AVX2
 // form, chosen at run time, and everywhere a portable twin that gives the same
 // result.
 package vector
@@ -6,7 +6,6 @@ package vector
 import (
 	"bytes"
 	"encoding/binary"
-	"math/bits"
 )
 
 // Width is the number of places that [Engine.Find] tests at once.
@@ -44,6 +43,14 @@ type Search struct {
 	Misses int
 }
 
+// dropFirst takes the first n places out of Passed, and reports whether any
+// that passed is left.
+func (s *Search) dropFirst(n uint) bool {
+	lo, hi := s.Passed[0], s.Passed[1]
+	s.Passed[0], s.Passed[1] = lo>>n|hi<<(64-n)|hi>>(n-64), hi>>n
+	return s.Passed[0]|s.Passed[1] != 0
+}
+
 // Find tests the places of text from from up to to, and stops at the first
 // group in which some pass all the probes. It returns that group's first place,
 // or to if there is none. The text must hold every byte that is probed.
@@ -55,7 +62,7 @@ func (e Engine) Find(s *Search, text []byte, from, to int) int {
 }
 
 // findPortable skips to the next byte that passes the first probe, and tests
-// eight places at a time for as long as that keeps finding such bytes nearby.
+// a group at a time for as long as that keeps finding such bytes nearby.
 func findPortable(s *Search, text []byte, from, to int) int {
 	first := s.Probes[0]
 	for from < to {
@@ -69,7 +76,16 @@ func findPortable(s *Search, text []byte, from, to int) int {
 				continue
 			}
 		}
-		if testGroup(s, text[from:], min(Width, to-from)) {
+		switch extra := from + Width - to; {
+		case extra <= 0:
+			if testGroup(s, text[from:]) {
+				return from
+			}
+		case to >= Width: // overlap the group before
+			if testGroup(s, text[to-Width:]) && s.dropFirst(uint(extra)) {
+				return from
+			}
+		case testFew(s, text[from:], to-from):
 			return from
 		}
 		from += Width
@@ -86,50 +102,59 @@ func passes(probes []Probe, text []byte) bool {
 	return true
 }
 
-// testGroup sets s.Passed for the first n places, and reports whether any did.
-func testGroup(s *Search, text []byte, n int) bool {
-	const low, high = 0x7F7F7F7F7F7F7F7F, 0x8080808080808080
-	s.Passed = [Width / 64]uint64{}
-	i, missed := 0, 0
-	for ; i+8 <= n; i += 8 {
-		var differs uint64
-		for k, p := range s.Probes {
-			word := binary.LittleEndian.Uint64(text[i+int(p.offset):])
-			differs |= word&(uint64(p.mask)*0x100000001) ^ uint64(p.value)*0x100000001
-			if k+1 >= s.Eager && (differs&low+low|differs)&high == high {
-				if k >= s.Eager {
-					missed = 1
-				}
-				break
-			}
-		}
-		zeros := ^(differs&low + low | differs) & high
-		s.Passed[i/64] |= (zeros >> 7 * 0x0102040810204080 >> 56) << (i % 64)
+// A group has a byte for each of Width places, which is zero if the place has
+// passed every probe so far.
+type group [Width / 8]uint64
+
+// narrow applies two probes.
+func (g *group) narrow(text []byte, p, q Probe) {
+	const twice = 1<<32 + 1
+	a, aMask, aValue := (*[Width]byte)(text[p.offset:]), uint64(p.mask)*twice, uint64(p.value)*twice
+	b, bMask, bValue := (*[Width]byte)(text[q.offset:]), uint64(q.mask)*twice, uint64(q.value)*twice
+	for i := range g {
+		g[i] |= (binary.LittleEndian.Uint64(a[8*i:])&aMask ^ aValue) | (binary.LittleEndian.Uint64(b[8*i:])&bMask ^ bValue)
 	}
-	for ; i < n; i++ {
+}
+
+// lowBits and highBits have those bits of each byte.
+const lowBits, highBits = 0x7F7F7F7F7F7F7F7F, 0x8080808080808080
+
+func (g *group) any() bool {
+	var zeros uint64
+	for i := 0; i < len(g); i += 2 {
+		zeros |= (g[i]-highBits>>7)&^g[i] | (g[i+1]-highBits>>7)&^g[i+1]
+	}
+	return zeros&highBits != 0
+}
+
+// testGroup sets s.Passed for the first Width places, and reports whether any
+// did.
+func testGroup(s *Search, text []byte) bool {
+	var g group
+	for i, last := 0, len(s.Probes)-1; i <= last; i += 2 {
+		g.narrow(text, s.Probes[i], s.Probes[min(i+1, last)])
+		if i+2 >= s.Eager && !g.any() {
+			if i >= s.Eager {
+				s.Misses++
+			}
+			return false
+		}
+	}
+	s.Passed = [Width / 64]uint64{}
+	for i, differs := range g {
+		zeros := ^(differs&lowBits + lowBits | differs) & highBits
+		s.Passed[i/8] |= (zeros >> 7 * 0x0102040810204080 >> 56) << (8 * i % 64)
+	}
+	return true
+}
+
+// testFew is testGroup for fewer than Width places.
+func testFew(s *Search, text []byte, n int) bool {
+	s.Passed = [Width / 64]uint64{}
+	for i := range n {
 		if passes(s.Probes, text[i:]) {
 			s.Passed[i/64] |= 1 << (i % 64)
 		}
 	}
-	s.Misses += missed
 	return s.Passed[0]|s.Passed[1] != 0
-}
-
-// CommonPrefix returns how many bytes a and b share at their start. b must be
-// at least as long as a.
-func CommonPrefix(a, b []byte) int {
-	const chunk = 256 // enough to repay a call of the runtime's vector compare
-	i := 0
-	for ; i+8 <= len(a); i += 8 {
-		if x := binary.LittleEndian.Uint64(a[i:]) ^ binary.LittleEndian.Uint64(b[i:]); x != 0 {
-			return i + bits.TrailingZeros64(x)/8
-		}
-		for i%chunk == 64 && i+chunk+8 <= len(a) && bytes.Equal(a[i:i+chunk+8], b[i:i+chunk+8]) {
-			i += chunk
-		}
-	}
-	for i < len(a) && a[i] == b[i] {
-		i++
-	}
-	return i
 }

@@ -10,6 +10,12 @@ var hasAVX2 = cpu.X86.HasAVX2
 //go:noescape
 func findGroups(s *Search, text *byte, from, to int) int
 
+// dotAVX2 sets sums to the products of text and weights, limb by limb. There are
+// as many groups of each.
+//
+//go:noescape
+func dotAVX2(sums *[limbs]int32, text *byte, weights *weightGroup, groups int)
+
 func findAVX2(s *Search, text []byte, from, to int) int {
 	whole := to - (to-from)%Width
 	if from < whole {
@@ -25,8 +31,7 @@ func findAVX2(s *Search, text []byte, from, to int) int {
 		if findGroups(s, &text[0], to-Width, to) >= to {
 			return to
 		}
-		lo, hi, extra := s.Passed[0], s.Passed[1], Width-left
-		s.Passed[0], s.Passed[1] = lo>>extra|hi<<(64-extra)|hi>>(extra-64), hi>>extra
+		s.dropFirst(Width - left)
 	case cap(text)-len(text) >= Width: // run over into the spare room
 		if findGroups(s, &text[0], whole, to) >= to {
 			return to
