@@ -61,10 +61,10 @@ func startPeer(ctx context.Context, dir string, j job) (*peer, error) {
 	return p, nil
 }
 
-// side returns the side that one of the program's verbs plays.
-func (p *peer) side(verb string) side {
+// side returns the side of Hyperscan or of memchr.
+func (p *peer) side(r rival) side {
 	return func(record, passes int) (spent time.Duration, t tally, err error) {
-		if _, err = fmt.Fprintln(p.requests, verb, record, passes); err == nil {
+		if _, err = fmt.Fprintln(p.requests, r, record, passes); err == nil {
 			_, err = fmt.Fscanln(p.replies, &spent, &t.count, &t.sum)
 		}
 		return spent, t, err

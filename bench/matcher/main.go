@@ -20,6 +20,7 @@ var (
 	runs    = flag.Int("runs", 5, "alternating runs of each side")
 	fasta   = flag.String("fasta", "", "a FASTA `file` of genomes, in place of random bases")
 	peid    = flag.String("peid", "", "a PEiD database `file`, in place of signatures cut from bash")
+	picture = flag.String("plot", "", "draw the ratios to Hyperscan in this SVG `file`")
 	profile = flag.String("cpuprofile", "", "write a profile to this `file`")
 )
 
@@ -63,7 +64,7 @@ func run(ctx context.Context) error {
 		defer pprof.StopCPUProfile()
 	}
 
-	var figures []figure.Figure
+	var figures, compiling []figure.Figure
 	for _, r := range rows {
 		if wanted.MatchString(r.name) {
 			fmt.Fprintf(os.Stderr, "%s: %d rules over %d bytes\n", r.name, len(r.jobs[0].patterns), len(r.jobs[0].text))
@@ -78,10 +79,13 @@ func run(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			figures = append(figures, f)
+			compiling = append(compiling, f)
 		}
 	}
 	fmt.Println("Rates are in MB a CPU-second, unless a row says otherwise.")
-	figure.Print(os.Stdout, figures)
+	figure.Print(os.Stdout, append(figures, compiling...))
+	if *picture != "" {
+		return savePlot(*picture, figures)
+	}
 	return nil
 }

@@ -63,7 +63,7 @@ func (b *bench) measure(ctx context.Context, r row) (figures []figure.Figure, er
 				return nil, err
 			}
 			defer p.Close()
-			rival.add(p.side(map[bool]string{true: "scan", false: "memchr"}[r.rival == hyperscan]), j)
+			rival.add(p.side(r.rival), j)
 		}
 	}
 

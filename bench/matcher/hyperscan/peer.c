@@ -5,7 +5,7 @@
 // It compiles the expressions, one a line, and prints the CPU time that took and
 // the size of a stream's state. Then it answers each line of standard input,
 //
-//	scan|memchr RECORD PASSES
+//	Hyperscan|memchr RECORD PASSES
 //
 // by going over the text that many times, in records of that size, and printing
 // the CPU time, the number of matches and their checksum.
@@ -90,7 +90,7 @@ static void look_for_nothing(const char *text, size_t size, size_t record, struc
 int main(int argc, char **argv) {
 	require(argc == 3, "usage: peer EXPRESSIONS TEXT");
 	size_t length, size, state, record, passes;
-	char *lines = read_file(argv[1], &length), *text = read_file(argv[2], &size), verb[8];
+	char *lines = read_file(argv[1], &length), *text = read_file(argv[2], &size), rival[16];
 
 	int64_t start = cpu_nanoseconds();
 	hs_database_t *db = compile(lines, length);
@@ -100,12 +100,12 @@ int main(int argc, char **argv) {
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	printf("%" PRId64 " %zu\n", compiling, state);
 
-	while (scanf("%7s %zu %zu", verb, &record, &passes) == 3) {
+	while (scanf("%15s %zu %zu", rival, &record, &passes) == 3) {
 		struct tally t = {0, 0};
 		start = cpu_nanoseconds();
 		for (size_t i = 0; i < passes; i++) {
 			t = (struct tally){0, 0};
-			if (strcmp(verb, "scan") == 0) {
+			if (strcmp(rival, "Hyperscan") == 0) {
 				scan(db, scratch, text, size, record, &t);
 			} else {
 				look_for_nothing(text, size, record, &t);
