@@ -32,7 +32,8 @@ func (s *trial) mustHaveBoundedMemory() {
 	}
 }
 
-// The events of this one record come to more than a worker's memory.
+// The output of this one record, with its long key, comes to more than a
+// worker's memory.
 func TestFaultMatchAtEveryByte(t *testing.T) {
 	t.Parallel()
 	rules := append(harness.DefaultRules(), harness.TextRule("flood", "#?#"))
@@ -50,7 +51,7 @@ func TestFaultMatchAtEveryByte(t *testing.T) {
 			Do:    func() { w.Kill(); close(killed) },
 		})
 	}
-	flood := record("flood", strings.Repeat("#", 800_000))
+	flood := record(strings.Repeat("flood", 80), strings.Repeat("#", 150_000))
 	s.Produce(flood)
 	s.Await("the third commit of the flood", killed)
 	if s.Committed()[flood.Partition] > flood.Offset {

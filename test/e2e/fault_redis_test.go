@@ -127,16 +127,14 @@ func (s *trial) mustBeParked(committed harness.Offsets, remedy string) {
 
 func TestFaultLongReplayAndRevocation(t *testing.T) {
 	t.Parallel()
-	// A fetch reads from one segment, so a log of many makes a replay of many fetches.
-	const segments, fetchTime = 100, time.Second
-	s := newTrial(t, harness.Options{InputConfig: []string{"segment.ms", "1", "segment.index.bytes", "1024"}})
-	for range segments {
-		time.Sleep(2 * time.Millisecond)
+	// At one batch a fetch, the replay would outlast the test's patience.
+	const fetchTime = time.Second
+	s := newTrial(t, harness.Options{})
+	for range harness.Patience / fetchTime {
 		s.Produce(s.Generator.Next(keys)...)
 	}
-	s.Kafka.SetTopicConfig(t, s.Input, "segment.ms", "86400000")
 	for _, w := range s.StartUnderLoad(crew) {
-		w.Kafka.Delay("Fetch", fetchTime)
+		w.Kafka.Trickle(fetchTime)
 	}
 
 	s.Mark("the replay")
@@ -146,7 +144,7 @@ func TestFaultLongReplayAndRevocation(t *testing.T) {
 	time.Sleep(outage)
 
 	joiner := s.NewWorker()
-	joiner.Kafka.Delay("Fetch", fetchTime)
+	joiner.Kafka.Trickle(fetchTime)
 	s.Launch(joiner)
 	s.WaitMembers(crew + 1)
 	joiner.WaitLog(t, logReplay+"|"+logRebuild)

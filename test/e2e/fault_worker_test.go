@@ -125,8 +125,8 @@ func TestFaultSIGTERMWhileTheBrokerHangs(t *testing.T) {
 	if took > limit+exitMargin {
 		t.Errorf("the worker took %v to exit, with a shutdown_timeout of %v", took, limit)
 	}
-	if code != 0 && code != 1 {
-		t.Errorf("exit status %d, want 0 or 1", code)
+	if code != 0 {
+		t.Errorf("exit status %d, want 0", code)
 	}
 	w.Kafka.Heal() // its last requests arrive after its death
 	s.CatchUp()

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
@@ -31,12 +32,13 @@ type kafkaProtocol struct {
 	brokers []string
 }
 
-// A message starts with its size. A request goes on with its API key and
-// version, and a reply with its correlation id.
+// A message starts with its size. A request goes on with its API key,
+// version, correlation id and client id, and a reply with its correlation id.
 const (
 	sizeLen        = 4
 	keyAt          = sizeLen
 	versionAt      = keyAt + 2
+	clientAt       = versionAt + 2 + 4
 	replyHeaderLen = sizeLen + 4
 )
 
@@ -52,12 +54,46 @@ func readFrame(r *bufio.Reader) ([]byte, error) {
 
 func int16At(frame []byte, i int) int16 { return int16(binary.BigEndian.Uint16(frame[i:])) }
 
-func (kafkaProtocol) readRequest(r *bufio.Reader) (Request, error) {
+// Trickle makes each fetch through a Kafka proxy bring one batch, and take at
+// least d, until Heal.
+func (p *Proxy) Trickle(d time.Duration) {
+	p.Delay(kmsg.Fetch.Name(), d)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.trickle = true
+}
+
+// shrinkFetch lowers a fetch's limit to one byte, at which a broker still sends
+// the first batch.
+func shrinkFetch(frame []byte) ([]byte, error) {
+	request := kmsg.NewPtrFetchRequest()
+	request.SetVersion(int16At(frame, versionAt))
+	body := clientAt + 2 + max(int(int16At(frame, clientAt)), 0)
+	if request.IsFlexible() {
+		body++ // an empty list of tags
+	}
+	err := request.ReadFrom(frame[body:])
+	request.MaxBytes = 1
+	return resize(request.AppendTo(slices.Clone(frame[:body]))), err
+}
+
+func resize(frame []byte) []byte {
+	binary.BigEndian.PutUint32(frame, uint32(len(frame)-sizeLen))
+	return frame
+}
+
+func (k kafkaProtocol) readRequest(r *bufio.Reader) (Request, error) {
 	frame, err := readFrame(r)
 	if err != nil {
 		return Request{}, err
 	}
-	return Request{Name: kmsg.NameForKey(int16At(frame, keyAt)), Raw: frame}, nil
+	key := kmsg.Key(int16At(frame, keyAt))
+	k.proxy.mu.Lock()
+	defer k.proxy.mu.Unlock()
+	if key == kmsg.Fetch && k.proxy.trickle {
+		frame, err = shrinkFetch(frame)
+	}
+	return Request{Name: key.Name(), Raw: frame}, err
 }
 
 func (k kafkaProtocol) readReply(r *bufio.Reader, request Request) ([]byte, error) {
@@ -87,9 +123,7 @@ func (k kafkaProtocol) readReply(r *bufio.Reader, request Request) ([]byte, erro
 			reply.Coordinators[i].Port = k.proxyPort(c.Host, c.Port)
 		}
 	}
-	frame = reply.AppendTo(slices.Clone(frame[:body]))
-	binary.BigEndian.PutUint32(frame, uint32(len(frame)-sizeLen))
-	return frame, nil
+	return resize(reply.AppendTo(slices.Clone(frame[:body]))), nil
 }
 
 // proxyPort returns the port that stands for a broker. A reply with an error

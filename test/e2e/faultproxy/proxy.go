@@ -66,6 +66,7 @@ type Proxy struct {
 	resumed  *sync.Cond // signalled when hanging ends
 	hanging  bool
 	refusing bool
+	trickle  bool
 	conns    map[net.Conn]bool
 	traps    []armedTrap
 	delays   map[string]time.Duration
@@ -151,12 +152,12 @@ func (p *Proxy) Refuse() {
 	p.resumed.Broadcast()
 }
 
-// Heal ends Hang, Refuse and every Delay. Requests that hung now reach the
-// server, even if their client has given up on them.
+// Heal ends Hang, Refuse, Trickle and every Delay. Requests that hung now reach
+// the server, even if their client has given up on them.
 func (p *Proxy) Heal() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.refusing, p.hanging = false, false
+	p.refusing, p.hanging, p.trickle = false, false, false
 	clear(p.delays)
 	p.resumed.Broadcast()
 }

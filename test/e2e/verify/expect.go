@@ -129,12 +129,16 @@ func (t *text[S]) recordAt(position int) *kgo.Record {
 	return t.records[sort.SearchInts(t.ends, position+1)]
 }
 
-func (t *text[S]) search(s Stream, rule string, pattern []S, wild func(int) bool) []Expected {
+func (t *text[S]) search(s Stream, rule string, pattern []S, isWild func(int) bool) []Expected {
+	wild := make([]bool, len(pattern))
+	for i := range wild {
+		wild[i] = isWild(i)
+	}
 	var found []Expected
 next:
 	for start := 0; start+len(pattern) <= len(t.symbols); start++ {
 		for i, symbol := range pattern {
-			if t.symbols[start+i] != symbol && !wild(i) {
+			if t.symbols[start+i] != symbol && !wild[i] {
 				continue next
 			}
 		}
