@@ -5,9 +5,10 @@
 // For a pattern of m positions, d of them wildcards or sets, the main algorithm
 // keeps O(d log m) words for a stream and takes O(d + log m) time a symbol. The
 // tradeoff algorithm, for δ from 0 to 1, takes Õ(d^(1−δ)) amortised time a
-// symbol in Õ(d^(1+δ)) words. Neither misses an occurrence. A byte pattern that
-// fits in the front is exact under the main algorithm; any other may match
-// falsely, with probability at most m/2^61 at each place.
+// symbol in Õ(d^(1+δ)) words. The main algorithm misses no occurrence, and is
+// exact for a byte pattern that fits in the front; any other may match falsely,
+// with probability at most m/2^61 at each place. The tradeoff algorithm may err
+// either way when fingerprints collide.
 //
 // Both have one shape: a front finds a prefix of the pattern, and hands each
 // occurrence to the candidate queues, which check the rest by fingerprint.
