@@ -31,14 +31,16 @@ key is its path as given, and "-" is standard input.`,
 				logging.Level = slog.LevelInfo
 			}
 			opts := demo.Options{
-				Input:     demo.Sample,
 				Matches:   cmd.OutOrStdout(),
 				Narration: cmd.ErrOrStderr(),
 				Log:       telemetry.NewLogger(cmd.ErrOrStderr(), logging),
 			}
-			if cmd.Flags().Changed("rules") {
+			switch {
+			case path != "":
 				opts.Rules, err = rules.Load(path)
-			} else {
+			case cmd.Flags().Changed("rules"):
+				err = errors.New("--rules is empty: name the rule file")
+			default:
 				opts.Rules, err = demo.SampleRules()
 			}
 			if err != nil {

@@ -34,10 +34,6 @@ const (
 
 	// patience is how long the workers may get nowhere.
 	patience = time.Minute
-
-	// window is how many bytes are sent before the workers must catch up. The
-	// broker, which keeps everything in memory, can then forget them.
-	window = 4 << 20
 )
 
 // A cluster is a broker, a Redis, the workers, and a client like any user's.
@@ -51,7 +47,6 @@ type cluster struct {
 
 	now     time.Time // of every record, so that a cooldown works as in the plan
 	pending []*kgo.Record
-	size    int // of pending
 
 	out     *bufio.Writer
 	read    [embedded.Partitions]int64 // offsets in the output
@@ -140,22 +135,18 @@ func partitionOf(key string) int32 {
 	return int32(kgo.StickyKeyPartitioner(nil).ForTopic(inputTopic).Partition(&kgo.Record{Key: []byte(key)}, embedded.Partitions))
 }
 
-// send adds r to the input.
-func (c *cluster) send(ctx context.Context, r record) error {
+// add adds r to what the next settle sends.
+func (c *cluster) add(r record) {
 	c.pending = append(c.pending, &kgo.Record{Key: []byte(r.key), Value: append([]byte{}, r.value...), Timestamp: c.now})
-	if c.size += len(r.value); c.size < window {
-		return nil
-	}
-	return c.settle(ctx)
 }
 
-// settle returns when the workers have saved their state after all that was
-// sent, and their matches are printed.
+// settle sends the pending records. It returns when the workers have saved their
+// state after them, their matches are printed, and the broker has forgotten both.
 func (c *cluster) settle(ctx context.Context) error {
 	if err := c.client.ProduceSync(ctx, c.pending...).FirstErr(); err != nil {
 		return fmt.Errorf("send records: %w", err)
 	}
-	c.pending, c.size = nil, 0
+	c.pending = nil
 	return c.await(ctx, "process the records", func(partition int32, head checkpoint.Head) (bool, error) {
 		// Matches are published before state is saved, so none comes after this.
 		if err := c.printMatches(ctx); err != nil {

@@ -23,7 +23,7 @@ var workerNames = [...]string{"worker-1", "worker-2"}
 // Options say what a demo matches, and where it writes.
 type Options struct {
 	Rules *rules.Set
-	Input Input
+	Input Input // nil for a built-in sample
 
 	Matches   io.Writer // match events, one a line
 	Narration io.Writer
@@ -37,6 +37,7 @@ type demo struct {
 	tell *narrator
 
 	owners   [embedded.Partitions]string
+	records  int
 	position int64 // in the stream that is cut
 	stopped  bool
 }
@@ -48,7 +49,10 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	d := new(demo)
+	d := &demo{tell: &narrator{out: opts.Narration, sample: opts.Input == nil}}
+	if opts.Input == nil {
+		opts.Input = sample
+	}
 	if d.plan, err = newPlan(opts.Rules, opts.Input); err != nil {
 		return err
 	}
@@ -57,7 +61,7 @@ func Run(ctx context.Context, opts Options) error {
 	}
 	defer d.close()
 
-	d.tell = &narrator{out: opts.Narration, plan: d.plan}
+	d.tell.plan = d.plan
 	d.tell.starting(opts.Rules)
 	for _, name := range workerNames {
 		if err := d.startWorker(ctx, name, book, opts.Log); err != nil {
@@ -85,27 +89,29 @@ func Run(ctx context.Context, opts Options) error {
 // route sends r, and stops a worker on the way if the cut is in r.
 func (d *demo) route(ctx context.Context, r record) error {
 	if before := d.plan.cut - d.position; r.key == d.plan.key && !d.stopped && before < int64(len(r.value)) {
-		if err := d.deliver(ctx, record{r.key, r.value[:before]}); err != nil {
-			return err
-		}
+		d.send(record{r.key, r.value[:before]})
 		if err := d.handOver(ctx); err != nil {
 			return err
 		}
 		r.value = r.value[before:]
 	}
-	return d.deliver(ctx, r)
+	d.send(r)
+	if d.records++; d.plan.pauses[d.records] {
+		return d.settle(ctx)
+	}
+	return nil
 }
 
-func (d *demo) deliver(ctx context.Context, r record) error {
+func (d *demo) send(r record) {
 	if len(r.value) == 0 {
-		return nil
+		return
 	}
 	if r.key == d.plan.key {
 		d.tell.quote(r.value, d.position)
 		d.position += int64(len(r.value))
 	}
 	d.tell.sending(r, d.owners[partitionOf(r.key)])
-	return d.send(ctx, r)
+	d.add(r)
 }
 
 // endPhase tells what has been sent, and waits for its matches.

@@ -36,12 +36,12 @@ const sampleName = "(sample)"
 //go:embed sample.yaml
 var sampleRules string
 
-// SampleRules returns the rules that go with [Sample].
+// SampleRules returns the rules that go with the built-in sample.
 func SampleRules() (*rules.Set, error) { return rules.Parse(sampleName, []byte(sampleRules)) }
 
-// Sample is three users' requests, cut where a network might cut them. No record
+// sample is three users' requests, cut where a network might cut them. No record
 // holds a whole match.
-func Sample(send func(record) error) error {
+func sample(send func(record) error) error {
 	for _, r := range [][2]string{
 		{"alice", "GET /files/../."},
 		{"bob", "POST /pay card=4000-12"},

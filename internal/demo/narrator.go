@@ -25,7 +25,7 @@ const (
 type narrator struct {
 	out    io.Writer
 	plan   plan
-	sample bool // whether the rules are the sample's
+	sample bool // whether the input is the built-in sample
 
 	from, to      string // the workers on either side of the cut
 	before, after []byte // the bytes of the match that are next to the cut
@@ -49,7 +49,7 @@ func (n *narrator) line(format string, args ...any) { fmt.Fprintf(n.out, "   "+f
 
 func (n *narrator) starting(set *rules.Set) {
 	n.step(1, "Start a Kafka broker, a Redis and two workers, all inside this process.")
-	if n.sample = set.Files[0] == sampleName; !n.sample {
+	if set.Files[0] != sampleName {
 		n.line("They match %s from %s.", count(int64(len(set.Rules)), "rule"), set.Files[0])
 	} else {
 		n.line(`They match these rules, in which ? is any byte and ?{8} is eight of them:`)
@@ -65,7 +65,11 @@ func (n *narrator) starting(set *rules.Set) {
 func (n *narrator) started(owners []string) {
 	n.line("%s has partitions %v, and %s has %v.",
 		workerNames[0], partitionsOf(workerNames[0], owners), workerNames[1], partitionsOf(workerNames[1], owners))
-	n.step(2, "Send records. Each key's records are one stream, and each match is a line of JSON.")
+	if n.sample {
+		n.step(2, "Send a built-in sample. Each key's records are one stream, and each match is a line of JSON.")
+	} else {
+		n.step(2, "Send the files. Each file is one key's stream, and each match is a line of JSON.")
+	}
 }
 
 func (n *narrator) sending(r record, worker string) {

@@ -6,9 +6,17 @@ import (
 	"wildstream/internal/stream"
 )
 
+// The broker keeps everything in memory, so the demo waits for the workers
+// whenever it has sent this many bytes, or enough for this many matches.
+const (
+	windowBytes   = 4 << 20
+	windowMatches = 50_000
+)
+
 // A plan is what one pass over the input, with no Kafka, says will happen.
 type plan struct {
 	bytes, matches int64
+	pauses         map[int]bool // the records after which to wait, counted from 1
 
 	// A worker is stopped when it has seen the stream of key up to position cut.
 	key string
@@ -27,7 +35,8 @@ func newPlan(set *rules.Set, input Input) (plan, error) {
 	if err != nil {
 		return plan{}, err
 	}
-	var p plan
+	p := plan{pauses: map[int]bool{}}
+	records, paused := 0, p
 	processor, streams := program.NewProcessor(), map[string]*stream.Stream{}
 	err = input(func(r record) error {
 		if streams[r.key] == nil {
@@ -49,6 +58,9 @@ func newPlan(set *rules.Set, input Input) (plan, error) {
 			}
 			return nil
 		})
+		if records++; p.bytes-paused.bytes >= windowBytes || p.matches-paused.matches >= windowMatches {
+			p.pauses[records], paused = true, p
+		}
 		return err
 	})
 	return p, err

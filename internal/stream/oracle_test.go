@@ -53,7 +53,7 @@ var (
 			{"6?", chars("ab"), false}, {"?1", chars("aA1"), false}, {"(61|2D)", chars("a-"), false}, {"~62", chars("b"), true},
 		},
 		"events": {
-			{"in,", []string{"in"}, false}, {`"?",`, nil, true}, {"out,", []string{"out"}, false}, {"5,", []string{"5"}, false},
+			{"in,", []string{"in"}, false}, {`"?",`, nil, true}, {"?,", nil, true}, {"out,", []string{"out"}, false}, {"5,", []string{"5"}, false},
 			{"IN,", []string{"IN"}, false}, {`[in, "5"],`, []string{"in", "5"}, false}, {"{not: [out, IN]},", []string{"out", "IN"}, true},
 		},
 	}

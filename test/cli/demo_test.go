@@ -46,7 +46,7 @@ func TestDemoOfAUsersFiles(t *testing.T) {
 		"two bytes":        {"ab", map[string]string{"f": "ab", "empty": ""}, ""},
 		"stdin":            {"a?c", map[string]string{"-": "xa\xFFc"}, ""},
 		"many files":       {"c?b", many, ""},
-		"dense":            {"a?a", map[string]string{"f": strings.Repeat("a", 40_000)}, ""},
+		"dense":            {"a?a", map[string]string{"f": strings.Repeat("a", 70_000)}, ""},
 		"large and binary": {"M?Z", map[string]string{"f": string(noise), "g": string(noise[7:100_000])}, ""},
 	} {
 		t.Run(name, func(t *testing.T) {

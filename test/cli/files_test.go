@@ -143,6 +143,7 @@ func TestWrongFlags(t *testing.T) {
 		"scan --rules r.yaml --jsonl":                 "needs --key-field",
 		"scan --rules r.yaml --event-field e":         "needs --jsonl",
 		"scan --rules r.yaml --jsonl --key-field $.a": "not a dotted path",
+		"demo --rules=":                               "--rules is empty",
 		"demo --rule r.yaml":                          "unknown flag",
 		"import r.yaml":                               "clamav|peid|yara",
 		"import --from yara r.yaml":                   "no yara signature",
