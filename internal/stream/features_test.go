@@ -2,6 +2,7 @@ package stream
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -54,6 +55,10 @@ func agree(t *testing.T, h shape, records []Record) int {
 		s = handOver(t, s, program, program)
 		matches, _ := process(t, processor, s, r)
 		got = append(got, matches...)
+		s.stamp, s.time = math.MaxInt64, math.MinInt64 // the longest to store
+		if size, bound := len(program.AppendSnapshot(nil, s)), program.Info(0).MaxState; size > bound {
+			t.Fatalf("%sa snapshot has %d bytes, and the bound is %d", file, size, bound)
+		}
 	}
 	if mustEqual(t, file, got, bare(rule.oracle(records))); len(got) == 0 {
 		t.Errorf("%snever matches, which proves little", file)

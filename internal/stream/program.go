@@ -137,10 +137,11 @@ func (p *Program) Digest() uint64 { return p.digest }
 // events come from elsewhere.
 func (p *Program) Header() string { return p.source.header }
 
-// Info describes the i'th of [Program.Rules]. Its largest state includes what
-// the rule's options add.
+// Info describes the i'th of [Program.Rules]. Its largest state is that of a
+// whole snapshot under this rule alone.
 func (p *Program) Info(i int) matchcore.Info {
 	info, r := p.core.Info(i), &p.rules[i]
+	info.MaxState += maxFraming
 	if r.Within > 0 {
 		info.MaxState += r.Pattern.Len() * binary.MaxVarintLen64
 	}

@@ -17,6 +17,10 @@ import (
 const (
 	snapshotVersion = 1
 	snapshotSalt    = 0x7374726d // "strm"
+
+	// maxFraming is the most that the version, stamp, time, three counts and
+	// checksum take, under one rule.
+	maxFraming = 1 + 9 + 10 + 2 + 1 + 4 + 4
 )
 
 // AppendSnapshot appends all that [Program.Restore] needs to go on with s.
