@@ -80,7 +80,7 @@ func Run(ctx context.Context, opts Options) error {
 		return err
 	}
 	if d.matches != d.plan.matches {
-		return fmt.Errorf("the workers found %d matches, and a single pass over the input found %d; did a file change?", d.matches, d.plan.matches)
+		return fmt.Errorf("the workers found %s, and a single pass found %d; did a file change?", count(d.matches, "match"), d.plan.matches)
 	}
 	d.tell.finished()
 	return nil

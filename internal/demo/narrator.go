@@ -89,11 +89,12 @@ func (n *narrator) sent() {
 	for _, l := range n.listed {
 		width = max(width, len(l.key))
 	}
-	if n.records == 0 {
+	switch {
+	case n.records == 0:
 		n.line("There is nothing to send.")
-	} else if n.records > maxListed {
+	case n.records > maxListed:
 		n.line("Sent %s in %s.", count(n.bytes, "byte"), count(n.records, "record"))
-	} else {
+	default:
 		for _, l := range n.listed {
 			n.line("%-*s -> %s  %s", width, l.key, l.worker, l.value)
 		}

@@ -181,7 +181,7 @@ func unquoteYARA(quoted string) ([]byte, error) {
 			continue
 		}
 		c, _, tail, err := strconv.UnquoteChar(rest, '"')
-		if err != nil || !strings.Contains(`"\tnrx`, rest[1:2]) {
+		if err != nil || !strings.ContainsAny(rest[1:2], `"\tnrx`) {
 			return nil, fmt.Errorf("unknown escape at %.10q", rest)
 		}
 		content, rest = append(content, byte(c)), tail

@@ -89,7 +89,7 @@ func (p Place) String() string {
 }
 
 // A Problem is one fault in a rule file.
-type Problem struct {
+type Problem struct { //nolint:errname // It is an item of a LoadError, or only a warning.
 	Place Place
 	Rule  string // empty if the fault is in no rule, or the rule has no id
 	Err   error

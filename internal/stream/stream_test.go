@@ -138,7 +138,7 @@ func TestNoAllocationForARecord(t *testing.T) {
 	r.Value = bytes.Replace(r.Value, []byte("lorem ipsum "), []byte("card=1234-5678-9012"), 1)
 	processor := compile(t, hotRules, Options{Event: "json:type", IgnoreEvents: []string{"a_heartbeat"}}).NewProcessor()
 	var out []byte
-	emit := func(m *Match) error { out = m.AppendJSON(out[:0]); return nil }
+	emit := func(m *Match) error { out = m.AppendJSON(out[:0]); return nil } //nolint:unparam // Process sets the signature.
 	allocations := testing.AllocsPerRun(100, func() {
 		clock.Tick(s, r.Time, time.Hour)
 		if _, err := processor.Process(s, &r, emit); err != nil {

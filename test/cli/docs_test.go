@@ -62,3 +62,10 @@ func TestDocs(t *testing.T) {
 		t.Run(name, func(t *testing.T) { newUser(t).follow(readFile(t, harness.Root(t), "docs", name)) })
 	}
 }
+
+func TestStarterRules(t *testing.T) {
+	r := newUser(t).run(0, "check", "--rules", filepath.Join(harness.Root(t), "examples", "rules.yaml"))
+	if !strings.HasSuffix(r.stdout, "2 of 2 examples passed\n") || r.stderr != "" {
+		t.Errorf("check printed\n%s%s", r.stdout, r.stderr)
+	}
+}

@@ -11,8 +11,8 @@ import (
 	"testing"
 )
 
-// A signature is an entry of a PEiD database, and the id that import gave it.
-type signature struct{ id, hex string }
+// A signature is a string in YARA's syntax, and the id that import gave it.
+type signature struct{ id, source string }
 
 // importPEiD writes peid.yaml, and checks that every entry is in it or is named.
 func importPEiD(u *user) []signature {
@@ -35,7 +35,7 @@ func importPEiD(u *user) []signature {
 				leftOut = false
 			}
 		} else if hex, ok := strings.CutPrefix(line, "signature = "); ok && !leftOut && len(imported) < len(ids) {
-			imported = append(imported, signature{ids[len(imported)][1], hex})
+			imported = append(imported, signature{ids[len(imported)][1], "{ " + hex + " }"})
 		} else if line == "ep_only = true" && !leftOut {
 			anchored++
 		}
@@ -63,16 +63,16 @@ func executables(u *user) (paths []string) {
 	return paths
 }
 
-// yara returns the matches that YARA finds of signatures as the database has them.
+// yara returns the matches that YARA finds of signatures as they were written.
 func yara(u *user, signatures []signature, files []string) (found []match) {
 	var source strings.Builder
 	for i, s := range signatures {
-		fmt.Fprintf(&source, "rule r%d { strings: $a = { %s } condition: $a }\n", i, s.hex)
+		fmt.Fprintf(&source, "rule r%d { strings: $a = %s condition: $a }\n", i, s.source)
 	}
-	u.write("peid.yar", source.String())
+	u.write("all.yar", source.String())
 	for _, file := range files {
 		var stderr strings.Builder
-		cmd := u.command("yara", "--no-warnings", "--print-string-length", "peid.yar", file)
+		cmd := u.command("yara", "--no-warnings", "--print-string-length", "all.yar", file)
 		cmd.Stderr = &stderr
 		out, err := cmd.Output()
 		if err != nil || stderr.Len() > 0 {
@@ -106,4 +106,26 @@ func TestImportedPEiDSignaturesAgreeWithYARA(t *testing.T) {
 	if len(matched) < 20 {
 		t.Error("at least 20 should, for the comparison to mean much")
 	}
+}
+
+func TestImportedYARAStringsAgreeWithYARA(t *testing.T) {
+	u := newUser(t)
+	var signatures []signature
+	for i, source := range []string{
+		`"Mingw"`, `"MINGW" nocase`, `"mingw" wide`, `"it's \"a?\" \\d{2}\xFF\t"`,
+		`{ 4D 5A [58] ?? 00 00 00 }`, `{ 55 89 E5 8? (EC|E4) ?8 }`, `{ 2E 74 /* .t */ 65 [1-1] 74 }`,
+	} {
+		signatures = append(signatures, signature{fmt.Sprintf("r%d.a", i), source})
+	}
+	signatures[2].id += ".wide"
+	u.write("text", "mInGw m\x00i\x00n\x00g\x00w\x00 it's \"a?\" \\d{2}\xFF\t it's \"ab\" 12\xFF\t")
+	files := append(executables(u), "text")
+	want := yara(u, signatures, files)
+	for _, s := range signatures {
+		if !slices.ContainsFunc(want, func(m match) bool { return m.Rule == s.id }) {
+			t.Errorf("%s matches nothing, which proves little", s.source)
+		}
+	}
+	u.write("r.yaml", u.run(0, "import", "--from", "yara", "all.yar").says("7 imported, 0 left out").stdout)
+	sameMatches(t, u.run(0, append([]string{"scan", "--rules", "r.yaml"}, files...)...).matches(), want)
 }
