@@ -62,7 +62,7 @@ services:
       WILDSTREAM_REDIS_URL: redis://redis:6379/0
       WILDSTREAM_HTTP_LISTEN: ":9464"
     # A directory, so that the worker sees a rule file that an editor replaces.
-    volumes: ["./examples/file-signatures:/etc/wildstream:ro"]
+    volumes: ["./examples:/etc/wildstream:ro"]
     ports: ["127.0.0.1::9464"] # a free port for each worker
     stop_grace_period: 30s # longer than shutdown_timeout
     restart: unless-stopped
