@@ -11,8 +11,8 @@ func TestDelayDoublesUpToItsLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := Delay{Min: time.Second, Max: 5 * time.Second}
 		for range 2 {
-			for _, seconds := range []time.Duration{1, 2, 4, 5, 5} {
-				start, want := time.Now(), seconds*time.Second
+			for _, seconds := range []int{1, 2, 4, 5, 5} {
+				start, want := time.Now(), time.Duration(seconds)*time.Second
 				if !d.Wait(t.Context()) {
 					t.Fatal("Wait took a live context for an ended one")
 				}

@@ -74,26 +74,26 @@ func TestTopicIsAsOldAsAllowed(t *testing.T) {
 	}
 }
 
-func initProducer(ctx context.Context, c *broker.Coordinator, id string) error {
+func initProducer(ctx context.Context, c *broker.Coordinator) error {
 	req := kmsg.NewPtrInitProducerIDRequest()
-	req.TransactionalID, req.TransactionTimeoutMillis = &id, 10_000
+	req.TransactionalID, req.TransactionTimeoutMillis = new("id"), 10_000
 	return broker.Call(ctx, c, req, func(resp *kmsg.InitProducerIDResponse) error { return broker.Code(resp.ErrorCode) })
 }
 
 func TestCallFollowsTheCoordinator(t *testing.T) {
 	c := brokertest.Start(t, kfake.NumBrokers(3))
 	coordinator := c.Client.TransactionCoordinator("id")
-	check(t, initProducer(t.Context(), coordinator, "id"))
+	check(t, initProducer(t.Context(), coordinator))
 	for was := c.CoordinatorFor("id"); c.CoordinatorFor("id") == was; {
 		c.RehashCoordinators()
 	}
-	check(t, initProducer(t.Context(), coordinator, "id"))
+	check(t, initProducer(t.Context(), coordinator))
 }
 
 func TestCallReportsWhyThereIsNoCoordinator(t *testing.T) {
 	c := brokertest.Start(t)
 	c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.FindCoordinator}, Err: kerr.TransactionalIDAuthorizationFailed})
-	err := initProducer(t.Context(), c.Client.TransactionCoordinator("id"), "id")
+	err := initProducer(t.Context(), c.Client.TransactionCoordinator("id"))
 	if !errors.Is(err, kafka.TransactionalIDAuthorizationFailed) {
 		t.Errorf("got %v, want the denial", err)
 	}
@@ -107,8 +107,8 @@ func TestRequestEndsWithItsContext(t *testing.T) {
 		return nil, nil, true // no answer
 	})
 	coordinator := c.Client.TransactionCoordinator("id")
-	if err := initProducer(ctx, coordinator, "id"); !errors.Is(err, context.Canceled) {
+	if err := initProducer(ctx, coordinator); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
-	check(t, initProducer(t.Context(), coordinator, "id"))
+	check(t, initProducer(t.Context(), coordinator))
 }

@@ -75,7 +75,7 @@ func (n Node) roundTrip(ctx context.Context, req kmsg.Request) (kmsg.Response, e
 }
 
 // ApiKey implements [protocol.Message].
-func (x *exchange) ApiKey() protocol.ApiKey { return protocol.ApiKey(x.key) } //nolint:revive // kafka-go's spelling
+func (x *exchange) ApiKey() protocol.ApiKey { return protocol.ApiKey(x.key) } //nolint:revive,staticcheck // kafka-go's spelling
 
 // Broker implements [protocol.BrokerMessage].
 func (x *exchange) Broker(protocol.Cluster) (protocol.Broker, error) {

@@ -141,7 +141,7 @@ func (g *Group) join(ctx context.Context, topics *watcher, serve func(context.Co
 			topics.during(ctx, ended, func(live context.Context) { serve(live, ours) })
 			if ctx.Err() != nil || !slices.Equal(subscribed, topics.layout().names()) {
 				// Returning makes kafka-go rejoin, unless it is already closing.
-				go member.Close() //nolint:errcheck // always nil
+				go member.Close()
 				<-ended.Done()
 			}
 		})

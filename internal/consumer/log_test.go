@@ -118,7 +118,7 @@ func TestBudgetAdmitsAnOversizeResponseAlone(t *testing.T) {
 			t.Fatal("an oversize response was not admitted alone")
 		}
 		b.give(large)
-		if take(512) == nil || take(512) == nil || take(1) != nil {
+		if take(1024) == nil || take(1) != nil {
 			t.Error("the budget is not whole again")
 		}
 	})

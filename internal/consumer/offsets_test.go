@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -75,7 +76,7 @@ func FuzzMetadata(f *testing.F) {
 	f.Add(commitV1.Offset, sealed[:len(sealed)-4])
 	f.Add(commitV1.Offset, []byte(commitV1.Metadata()))
 	f.Fuzz(func(t *testing.T, offset int64, data []byte) {
-		for _, text := range []string{string(data), seal(data[:len(data):len(data)])} {
+		for _, text := range []string{string(data), seal(slices.Clip(data))} {
 			c, err := parseCommit(broker.At(offset), text)
 			if c.Offset != offset || err != nil && !errors.Is(err, wire.ErrNewer) {
 				t.Fatalf("got %+v, %v at offset %d", c, err, offset)

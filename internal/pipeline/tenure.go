@@ -35,7 +35,6 @@ type tenure struct {
 	cache    *cache
 
 	emitted consumer.Commit // the output covers everything up to here, at least
-	end     int64           // of the log, as last seen
 	replay  replay
 	sweep   sweep
 }

@@ -49,7 +49,7 @@ func (t *transaction) addPartitions(ctx context.Context, queues []*queue) error 
 		var failure error
 		for _, topic := range resp.Topics {
 			for _, p := range topic.Partitions {
-				if err := broker.Code(p.ErrorCode); err != nil && (failure == nil || errors.Is(failure, notAttempted)) {
+				if err := broker.Code(p.ErrorCode); err != nil && (failure == nil || errors.Is(failure, errNotAttempted)) {
 					failure = fmt.Errorf("topic %q: %w", topic.Topic, err)
 				}
 			}
@@ -58,8 +58,8 @@ func (t *transaction) addPartitions(ctx context.Context, queues []*queue) error 
 	})
 }
 
-// notAttempted is Kafka's OPERATION_NOT_ATTEMPTED, which kafka-go misnames.
-const notAttempted = kafka.Error(55)
+// errNotAttempted is Kafka's OPERATION_NOT_ATTEMPTED, which kafka-go misnames.
+const errNotAttempted = kafka.Error(55)
 
 // addOffset makes the offset of p's source part of the transaction.
 func (t *transaction) addOffset(ctx context.Context, p *Producer, to broker.Position, metadata string) error {
