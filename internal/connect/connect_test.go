@@ -28,6 +28,7 @@ func TestExplainKafka(t *testing.T) {
 		{kafka.TopicAuthorizationFailed, "missing ACL"},
 		{kafka.GroupAuthorizationFailed, `Read on the group "fraud"`},
 		{kafka.TransactionalIDAuthorizationFailed, `"wildstream-fraud-"`},
+		{kafka.InvalidSessionTimeout, "kafka.session_timeout"},
 		{x509.UnknownAuthorityError{}, "unknown CA: set kafka.tls.ca_file"},
 		{io.ErrUnexpectedEOF, "closed the connection"},
 		{&net.OpError{Op: "read", Err: errors.New("reset")}, "closed the connection"},

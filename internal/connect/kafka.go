@@ -111,6 +111,10 @@ func (k *Kafka) advice(err error) string {
 		return fmt.Sprintf("missing ACL: the user needs Write on transactional ids with the prefix %q", "wildstream-"+k.settings.Group+"-")
 	case kafka.ClusterAuthorizationFailed:
 		return "missing ACL: the user needs Write on the output topic, or IdempotentWrite on the cluster"
+	case kafka.InvalidSessionTimeout:
+		return "kafka.session_timeout must be between the brokers' group.min.session.timeout.ms and group.max.session.timeout.ms"
+	case kafka.UnstableOffsetCommit:
+		return "a worker has left a transaction open; it ends when the partition is next taken, or times out"
 	default:
 	}
 	if advice := tlsAdvice("kafka.tls", err); advice != "" || !hungUp(err) {
