@@ -24,7 +24,7 @@ var (
 func recordsPerCPU(r result) float64 { return r.records / r.cpu }
 func cpuSeconds(r result) float64    { return r.cpu }
 func wallSeconds(r result) float64   { return r.wall }
-func mebibytes(r result) float64     { return r.memory / (1 << 20) }
+func mebibytes(r result) float64     { return r.memory }
 
 func (b *bench) smallRecords(t testing.TB) []figure.Figure {
 	r := alternate(b, b.backlog(t, b.startWorker(t, small, b.interval)), b.backlog(t, b.startPeer(t, small, b.interval)))

@@ -22,7 +22,7 @@ type result struct {
 	wall       float64   // seconds until the last match was visible
 	cpu        float64   // seconds, until the state was saved too
 	shares     []float64 // the parts of cpu, by process
-	memory     float64   // the peaks of its processes so far, in bytes
+	memory     float64   // the peaks of its processes so far, in MiB
 	stateBytes float64
 }
 
@@ -58,13 +58,14 @@ func (b *bench) backlog(t testing.TB, s *side) func() result {
 		s.settle(t)
 
 		r.stateBytes += float64(s.stateBytes())
+		var peaks []float64
 		for i, after := range s.cpu(t) {
-			r.shares = append(r.shares, after-before[i])
-			r.cpu += after - before[i]
-			r.memory += float64(s.processes[i].PeakMemory(t))
+			cpu, peak := after-before[i], float64(s.processes[i].PeakMemory(t))/(1<<20)
+			r.shares, peaks = append(r.shares, cpu), append(peaks, peak)
+			r.cpu, r.memory = r.cpu+cpu, r.memory+peak
 		}
-		t.Logf("%s: %d records in %.2f s and %.2f CPU-seconds; %.0f MiB; %.1f MB of state",
-			s.name, records, r.wall, r.cpu, r.memory/(1<<20), r.stateBytes/1e6)
+		t.Logf("%s: %d records in %.2f s; by process, %.2f CPU-seconds and %.0f MiB; %.1f MB of state",
+			s.name, records, r.wall, r.shares, peaks, r.stateBytes/1e6)
 		return r
 	}
 }

@@ -112,7 +112,8 @@ func buildWorker(t testing.TB) {
 	const variable = "WILDSTREAM_TEST_BINARY"
 	if os.Getenv(variable) == "" {
 		path := filepath.Join(t.TempDir(), "wildstream")
-		output(t, "env", "CGO_ENABLED=0", "go", "build", "-o", path, "./cmd/worker")
+		t.Logf("building the worker")
+		output(t, "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", path, "./cmd/worker")
 		must(t, "naming the binary", os.Setenv(variable, path)) //nolint:usetesting // t is not a test
 	}
 }
