@@ -141,7 +141,7 @@ var buildWorker = sync.OnceValues(func() (string, error) {
 		return "", errNoMain
 	}
 	path := filepath.Join(scratch, "wildstream")
-	_, err := output("", "go", "build", "-o", path, "wildstream/cmd/worker")
+	_, err := output("", "go", "build", "-ldflags=-w", "-o", path, "wildstream/cmd/worker")
 	return path, err
 })
 

@@ -43,7 +43,10 @@ type Kafka struct {
 	brokers  []*Process
 }
 
-var quickStartFlags = []string{"-Xms128m", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"}
+var quickStartFlags = []string{
+	"-Xms128m", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData",
+	"-XX:+IgnoreUnrecognizedVMOptions", "-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote",
+}
 
 // StartKafka starts a cluster for this test alone.
 func StartKafka(t testing.TB, opts KafkaOptions) *Kafka {
@@ -191,7 +194,7 @@ func (k *Kafka) waitForBrokers(t testing.TB) {
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
 		defer cancel()
-		versions, err := k.Admin.ApiVersions(ctx)
+		versions, err := k.Admin.ApiVersions(kadm.WithAuthorizedOps(ctx)) // or the list of brokers is a cached one
 		for _, v := range versions {
 			err = cmp.Or(err, v.Err)
 		}
