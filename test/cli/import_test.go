@@ -51,11 +51,11 @@ func importPEiD(u *user) []signature {
 	return imported
 }
 
-// executables returns programs for Windows and for this system from Go's installation.
+// executables returns programs for Windows and Unix from Go's installation.
 func executables(u *user) (paths []string) {
 	root, err := exec.Command("go", "env", "GOROOT").Output()
 	must(u.T, err)
-	for _, glob := range []string{"src/debug/pe/testdata/*-exec", "src/debug/pe/testdata/vmlinuz*", "src/debug/elf/testdata/*-exec", "bin/gofmt"} {
+	for _, glob := range []string{"src/debug/pe/testdata/*-exec", "src/debug/pe/testdata/vmlinuz*", "src/debug/elf/testdata/*-exec"} {
 		found, err := filepath.Glob(filepath.Join(strings.TrimSpace(string(root)), glob))
 		must(u.T, err)
 		paths = append(paths, found...)
