@@ -10,26 +10,36 @@ import (
 	"go.opentelemetry.io/otel/trace"
 )
 
-// maxContinued bounds the spans that one batch adds to its producers' traces,
-// so that a rule that matches every record does not cost a span for each.
+// maxContinued bounds the spans that one partition adds to its producers'
+// traces in a second. A span costs as much as matching dozens of records.
 const maxContinued = 16
+
+// An allowance counts the spans of one second.
+type allowance struct {
+	since time.Time
+	used  int
+}
 
 // A Batch records the processing of one fetched batch, for one goroutine.
 type Batch struct {
-	p         *Partition
-	start     time.Time
-	span      trace.Span
-	matches   map[string]*int64 // by rule
-	continued int
+	p       *Partition
+	start   time.Time
+	span    trace.Span
+	matches map[string]*int64 // by rule
 }
 
-// StartBatch begins the span of a batch whose first record is at offset.
+// StartBatch begins the span of a batch whose first record is at offset. A
+// partition has one batch at a time.
 func (p *Partition) StartBatch(offset int64) *Batch {
 	_, span := p.t.tracer.Start(context.Background(), p.spanName, p.spanOptions...)
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingKafkaOffsetKey.Int64(offset))
 	}
-	return &Batch{p: p, start: time.Now(), span: span}
+	now := time.Now()
+	if now.Sub(p.continued.since) >= time.Second {
+		p.continued = allowance{since: now}
+	}
+	return &Batch{p: p, start: now, span: span}
 }
 
 // Match counts a match of the rule.
@@ -48,9 +58,9 @@ func (b *Batch) Match(rule string) {
 // Continue takes the trace headers of a record that completed matches, and
 // returns the traceparent for its match events, which is of the same trace.
 // It names a new span that is linked with the batch's; or, if tracing is off
-// or the batch has had its share of spans, it is the record's own.
+// or the partition has had its share of spans, it is the record's own.
 func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
-	if b.continued == maxContinued || !b.span.SpanContext().IsValid() {
+	if b.p.continued.used == maxContinued || !b.span.SpanContext().IsValid() {
 		return traceparent
 	}
 	var format propagation.TraceContext
@@ -60,7 +70,7 @@ func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
 	if !producer.IsSampled() {
 		return traceparent
 	}
-	b.continued++
+	b.p.continued.used++
 	b.span.AddLink(trace.Link{SpanContext: producer})
 
 	t := b.p.t
@@ -80,7 +90,7 @@ func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
 // failure if err is not nil.
 func (b *Batch) End(records int, bytes int64, err error) {
 	ctx, p := context.Background(), b.p
-	p.t.processTime.Record(ctx, time.Since(b.start).Seconds(), p.processing, outcome(err))
+	p.t.processTime.Record(ctx, time.Since(b.start).Seconds(), withOutcome(p.processing, err)...)
 	p.t.consumed.Add(ctx, int64(records), p.processing)
 	p.t.scanned.Add(ctx, bytes, p.labels)
 	for rule, count := range b.matches {

@@ -30,6 +30,7 @@ type Partition struct {
 
 	lag, streams atomic.Int64
 	parked       atomic.Bool
+	continued    allowance // only its batches touch it
 }
 
 // Partition starts recording a partition. Close it when the worker gives it up.
@@ -124,7 +125,7 @@ func (p *Partition) Published(records int) {
 
 // Committed records a commit that began at start, and failed if err is not nil.
 func (p *Partition) Committed(start time.Time, err error) {
-	p.t.commitTime.Record(context.Background(), time.Since(start).Seconds(), p.labels, outcome(err))
+	p.t.commitTime.Record(context.Background(), time.Since(start).Seconds(), withOutcome(p.labels, err)...)
 }
 
 // Replayed records a silent replay that began at start.

@@ -144,6 +144,15 @@ func (t *Telemetry) countMatches(rule string, n int64) {
 	t.matches.Add(context.Background(), n, metric.WithAttributes(attribute.String("rule", rule)))
 }
 
+// withOutcome adds a failure to labels. Success adds no option, since the SDK
+// would merge and sort the two sets for every measurement.
+func withOutcome(labels metric.MeasurementOption, err error) []metric.RecordOption {
+	if err == nil {
+		return []metric.RecordOption{labels}
+	}
+	return []metric.RecordOption{labels, outcome(err)}
+}
+
 // outcome marks a failure as the semantic conventions do, and without the
 // error's text, which has no bounded set of values.
 func outcome(err error) metric.MeasurementOption {

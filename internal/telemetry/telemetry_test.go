@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	metricnoop "go.opentelemetry.io/otel/metric/noop"
@@ -183,6 +184,28 @@ func TestContinue(t *testing.T) {
 		ended[0].Parent().SpanID().String() != "00f067aa0ba902b7" {
 		t.Errorf("got %s with parent %v, want %s", first, ended[0].Parent().SpanID(), want)
 	}
+}
+
+func TestContinuedSpansAreLimitedByTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tel, err := newTelemetry(config.Default(), metricnoop.MeterProvider{}, sdktrace.NewTracerProvider())
+		if err != nil {
+			t.Fatal(err)
+		}
+		header := []byte("00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01")
+		p, spans := tel.Partition("events", 0), 0
+		for range 300 {
+			b := p.StartBatch(0)
+			if !bytes.Equal(b.Continue(header, nil), header) {
+				spans++
+			}
+			b.End(1, 0, nil)
+			time.Sleep(10 * time.Millisecond)
+		}
+		if spans != 3*maxContinued {
+			t.Errorf("%d spans in three seconds, want %d", spans, 3*maxContinued)
+		}
+	})
 }
 
 func TestOTLPIsOffUnlessAskedFor(t *testing.T) {
