@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"go.opentelemetry.io/otel/codes"
@@ -10,14 +11,26 @@ import (
 	"go.opentelemetry.io/otel/trace"
 )
 
-// maxContinued bounds the spans that one partition adds to its producers'
+// maxContinued bounds the spans that a worker adds to its producers'
 // traces in a second. A span costs as much as matching dozens of records.
 const maxContinued = 16
 
 // An allowance counts the spans of one second.
 type allowance struct {
+	mu    sync.Mutex
 	since time.Time
 	used  int
+}
+
+// take reports whether one more span may be made.
+func (a *allowance) take(now time.Time) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if now.Sub(a.since) >= time.Second {
+		a.since, a.used = now, 0
+	}
+	a.used++
+	return a.used <= maxContinued
 }
 
 // A Batch records the processing of one fetched batch, for one goroutine.
@@ -26,20 +39,16 @@ type Batch struct {
 	start   time.Time
 	span    trace.Span
 	matches map[string]*int64 // by rule
+	copying bool              // tracing is off, or the allowance is spent
 }
 
-// StartBatch begins the span of a batch whose first record is at offset. A
-// partition has one batch at a time.
+// StartBatch begins the span of a batch whose first record is at offset.
 func (p *Partition) StartBatch(offset int64) *Batch {
 	_, span := p.t.tracer.Start(context.Background(), p.spanName, p.spanOptions...)
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingKafkaOffsetKey.Int64(offset))
 	}
-	now := time.Now()
-	if now.Sub(p.continued.since) >= time.Second {
-		p.continued = allowance{since: now}
-	}
-	return &Batch{p: p, start: now, span: span}
+	return &Batch{p: p, start: time.Now(), span: span, copying: !span.SpanContext().IsValid()}
 }
 
 // Match counts a match of the rule.
@@ -58,9 +67,9 @@ func (b *Batch) Match(rule string) {
 // Continue takes the trace headers of a record that completed matches, and
 // returns the traceparent for its match events, which is of the same trace.
 // It names a new span that is linked with the batch's; or, if tracing is off
-// or the partition has had its share of spans, it is the record's own.
+// or the worker has had its share of spans, it is the record's own.
 func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
-	if b.p.continued.used == maxContinued || !b.span.SpanContext().IsValid() {
+	if b.copying {
 		return traceparent
 	}
 	var format propagation.TraceContext
@@ -70,7 +79,9 @@ func (b *Batch) Continue(traceparent, tracestate []byte) []byte {
 	if !producer.IsSampled() {
 		return traceparent
 	}
-	b.p.continued.used++
+	if b.copying = !b.p.t.continued.take(b.start); b.copying {
+		return traceparent
+	}
 	b.span.AddLink(trace.Link{SpanContext: producer})
 
 	t := b.p.t

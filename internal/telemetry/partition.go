@@ -30,7 +30,6 @@ type Partition struct {
 
 	lag, streams atomic.Int64
 	parked       atomic.Bool
-	continued    allowance // only its batches touch it
 }
 
 // Partition starts recording a partition. Close it when the worker gives it up.

@@ -39,6 +39,7 @@ type Telemetry struct {
 	readiness
 	instruments
 	tracer      trace.Tracer
+	continued   allowance
 	group       string
 	outputTopic string
 	closers     []func(context.Context) error
