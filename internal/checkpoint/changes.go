@@ -1,5 +1,10 @@
 package checkpoint
 
+import (
+	"encoding/binary"
+	"slices"
+)
+
 // A Key names a stream within its partition. [AppendKey] makes one.
 type Key string
 
@@ -13,49 +18,64 @@ func AppendKey(dst, recordKey []byte) []byte {
 }
 
 // Changes collects the streams of one save. The zero value is empty. Once it
-// has grown to size it allocates nothing.
+// has grown to size it allocates next to nothing.
 type Changes struct {
-	data    []byte
-	sets    []argument // a key, then its snapshot
-	deletes []argument
-	args    []any
+	sets    packs // a key, then its snapshot
+	deletes packs
 }
-
-// An argument is a part of [Changes.data]. A pointer to one fits in an interface
-// as it is, where a slice or a string would be copied to the heap.
-type argument struct {
-	data     *[]byte
-	from, to uint32
-}
-
-// MarshalBinary is how go-redis gets the bytes.
-func (a *argument) MarshalBinary() ([]byte, error) { return (*a.data)[a.from:a.to], nil }
 
 // Set stores a copy of a stream's snapshot.
 func (c *Changes) Set(key Key, snapshot []byte) {
-	c.sets = append(c.sets, add(c, key), add(c, snapshot))
+	pack := c.sets.next()
+	*pack = appendString(appendString(*pack, key), snapshot)
 }
 
 // Delete removes a stream.
-func (c *Changes) Delete(key Key) { c.deletes = append(c.deletes, add(c, key)) }
+func (c *Changes) Delete(key Key) {
+	pack := c.deletes.next()
+	*pack = appendString(*pack, key)
+}
 
 // Reset empties c, and keeps its memory.
-func (c *Changes) Reset() { c.data, c.sets, c.deletes = c.data[:0], c.sets[:0], c.deletes[:0] }
-
-func add[T Key | []byte](c *Changes, value T) argument {
-	from := len(c.data)
-	c.data = append(c.data, value...)
-	return argument{&c.data, uint32(from), uint32(len(c.data))}
-}
+func (c *Changes) Reset() { c.sets.reset(); c.deletes.reset() }
 
 // arguments returns head and then the changes, as save.lua takes them.
 func (c *Changes) arguments(head ...any) []any {
-	c.args = append(append(c.args[:0], head...), len(c.sets)/2)
-	for i := range c.sets {
-		c.args = append(c.args, &c.sets[i])
+	args := slices.Concat(head, []any{len(c.sets.list)})
+	for _, pack := range slices.Concat(c.sets.list, c.deletes.list) {
+		args = append(args, pack)
 	}
-	for i := range c.deletes {
-		c.args = append(c.args, &c.deletes[i])
+	return args
+}
+
+// packSize is the bytes at which a pack is full. It keeps a pack's strings well
+// below the few thousand that Lua can pass to one command.
+const packSize = 8 << 10
+
+// packs hold strings end to end, each after four bytes of length. An argument
+// for each string would take more memory than most strings do, on both sides.
+type packs struct{ list [][]byte }
+
+// next returns a pack that is not yet full.
+func (p *packs) next() *[]byte {
+	if n := len(p.list); n == 0 || len(p.list[n-1]) >= packSize {
+		p.list = slices.Grow(p.list, 1)[:n+1]
+		p.list[n] = slices.Grow(p.list[n][:0], packSize+packSize/8)
 	}
-	return c.args
+	return &p.list[len(p.list)-1]
+}
+
+// reset keeps only packs of the usual size, so that large snapshots at changing
+// places do not leave every pack large.
+func (p *packs) reset() {
+	for i, pack := range p.list {
+		if cap(pack) > 2*packSize {
+			p.list[i] = nil
+		}
+	}
+	p.list = p.list[:0]
+}
+
+func appendString[T Key | []byte](pack []byte, s T) []byte {
+	return append(binary.BigEndian.AppendUint32(pack, uint32(len(s))), s...)
 }

@@ -19,7 +19,7 @@ const (
 	// Records are matched in strides, whose streams are all in memory at once.
 	// strideBytes is how far that may take a partition over its allowance.
 	strideBytes          = 2 << 20
-	minStride, maxStride = 16, 4096
+	minStride, maxStride = 16, 1024
 )
 
 // cacheMemory is the memory that the caches of all partitions share.
@@ -98,7 +98,7 @@ func (c *cache) saveDue() bool {
 // stride returns how many records to match at a time.
 func (c *cache) stride() int {
 	if c.size == 0 {
-		return maxStride / 16 // nothing is known of the streams' size
+		return maxStride / 4 // nothing is known of the streams' size
 	}
 	return int(min(max(strideBytes*int64(len(c.entries))/c.size, minStride), maxStride))
 }

@@ -45,7 +45,7 @@ import (
 
 // The memory that all partitions share, beyond the cache.
 const (
-	fetchMemory  = 16 << 20 // for fetched records
+	fetchMemory  = 8 << 20  // for fetched records
 	outputMemory = 16 << 20 // for matches that are not yet published
 
 	// maxSaves is how many partitions save at once. Redis runs one script at a
