@@ -10,5 +10,5 @@ grep -rHoE --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' cmd internal | sort |
 	while IFS=: read -r file declaration; do
 		target=${declaration#func }
 		echo "== $target in $(dirname "$file")"
-		go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" "./$(dirname "$file")" </dev/null
+		go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" -fuzzminimizetime 1s "./$(dirname "$file")" </dev/null
 	done

@@ -6,7 +6,7 @@ set -euo pipefail
 have() { command -v "$1" >/dev/null; }
 
 have_java_17() {
-	have java && [[ $(java -version 2>&1) =~ version\ \"([0-9]+) ]] && ((BASH_REMATCH[1] >= 17))
+	have javac && have java && [[ $(java -version 2>&1) =~ version\ \"([0-9]+) ]] && ((BASH_REMATCH[1] >= 17))
 }
 
 have_hyperscan() { have pkg-config && pkg-config --exists libhs; }
@@ -23,7 +23,7 @@ need() {
 }
 
 need build-essential "a C compiler, for Go's race detector" have cc
-need default-jre-headless "Java 17 or later, to run Kafka" have_java_17
+need default-jdk-headless "a JDK, 17 or later, to run Kafka and to build the benchmark's peer" have_java_17
 need maven "Maven, to fetch Kafka" have mvn
 need redis-server "Redis 7 or later" have redis-server
 need kcat "kcat, to try the README's commands" have kcat
@@ -55,6 +55,6 @@ echo "Installing ${packages[*]}" >&2
 "${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${packages[@]}"
 
 if ! have_java_17; then
-	echo "Kafka 4 needs Java 17 or later: install it and put it first on PATH" >&2
+	echo "The tests need a JDK of Java 17 or later: install it and put it first on PATH" >&2
 	exit 1
 fi
