@@ -24,7 +24,7 @@ func TestChaos(t *testing.T) {
 	}
 	cluster := kafka(t)
 
-	var injected, correct atomic.Int64
+	var drawn, injected, correct atomic.Int64
 	t.Cleanup(func() { t.Logf("seed %d: %d faults, %d correct matches", *seed, injected.Load(), correct.Load()) })
 	for group := range groups {
 		t.Run(fmt.Sprint("group ", group), func(t *testing.T) {
@@ -36,9 +36,9 @@ func TestChaos(t *testing.T) {
 			s := startTrial(t, opts)
 			// Only one group touches the brokers, so that a majority is always up.
 			touchBrokers := group == 0 && groups > 1
-			for i := group; i < *faults; i += groups {
+			for n := drawn.Add(1); n <= int64(*faults); n = drawn.Add(1) {
 				f := s.drawFault(touchBrokers)
-				t.Logf("fault %d: %s", i+1, f.name)
+				t.Logf("fault %d: %s", n, f.name)
 				f.inject(s)
 				injected.Add(1)
 				if s.random.IntN(2) == 0 { // otherwise the next fault meets the recovery

@@ -26,7 +26,8 @@ func StartRedis(t testing.TB, args ...string) *Redis {
 	r := &Redis{Addr: FreeAddr(t)}
 	host, port, _ := net.SplitHostPort(r.Addr)
 	r.args = append([]string{
-		"--bind", host, "--port", port, "--dir", t.TempDir(), "--save", "", "--repl-diskless-sync-delay", "0",
+		"--bind", host, "--port", port, "--dir", t.TempDir(), "--save", "",
+		"--repl-diskless-sync-delay", "0", "--repl-diskless-load", "swapdb", // or a replica would restart with its first copy
 	}, args...)
 	r.Client = redis.NewClient(&redis.Options{Addr: r.Addr, ReadTimeout: Patience})
 	t.Cleanup(func() { r.Client.Close() })
