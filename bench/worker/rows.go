@@ -52,7 +52,7 @@ func (b *bench) largeRecords(t testing.TB) []figure.Figure {
 // growth multiplies one thing at a time by ten.
 func (b *bench) growth(t testing.TB) []figure.Figure {
 	base := small
-	base.records, base.keys, base.partitions = 500_000, 10_000, 24
+	base.records, base.keys, base.partitions = 1_000_000, 10_000, 24
 	changes := []struct {
 		name   string
 		field  func(*workload) *int

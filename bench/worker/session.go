@@ -106,14 +106,14 @@ func output(t testing.TB, name string, args ...string) []byte {
 	return out
 }
 
-// buildWorker builds the worker as it is released, unless the environment
-// already names a binary for the harness.
+// buildWorker builds the worker, unless the environment already names a binary
+// for the harness.
 func buildWorker(t testing.TB) {
 	const variable = "WILDSTREAM_TEST_BINARY"
 	if os.Getenv(variable) == "" {
 		path := filepath.Join(t.TempDir(), "wildstream")
 		t.Logf("building the worker")
-		output(t, "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", path, "./cmd/worker")
+		output(t, "go", "build", "-o", path, "./cmd/worker")
 		must(t, "naming the binary", os.Setenv(variable, path)) //nolint:usetesting // t is not a test
 	}
 }
