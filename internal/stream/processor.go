@@ -32,14 +32,16 @@ func (p *Processor) Process(s *Stream, r *Record, emit func(*Match) error) (Outc
 		*s = Stream{}
 		return Ended, nil
 	}
-	if s.digest != p.program.digest {
-		p.program.adopt(s)
+	if s.memory != nil && s.memory.digest != p.program.digest {
+		p.program.adopt(s.memory)
 	}
 	p.stream, p.first, p.match.Record, p.emit, p.err = s, s.Bytes(), r, emit, nil
 
 	name, outcome := p.program.source.event(r)
 	if p.matcher.Feed(&s.core, r.Value, p.yield) && outcome == Event {
-		s.times.push(r.Time, p.program.timed)
+		if p.program.timed > 0 {
+			p.program.memoryOf(s).times.push(r.Time, p.program.timed)
+		}
 		p.matcher.FeedEvent(&s.core, name, p.yield)
 	}
 	return outcome, p.err
@@ -49,10 +51,10 @@ func (p *Processor) Process(s *Stream, r *Record, emit func(*Match) error) (Outc
 func (p *Processor) found(c matchcore.Match) bool {
 	m, s := &p.match, p.stream
 	m.Rule, m.Start, m.End = &p.program.rules[c.Pattern], c.Start, c.End
-	if m.Rule.Within > 0 && !s.times.within(m.Rule.Pattern.Len(), m.Rule.Within) {
+	if m.Rule.Within > 0 && !p.program.memoryOf(s).times.within(m.Rule.Pattern.Len(), m.Rule.Within) {
 		return true
 	}
-	if m.Rule.suppresses() && !s.admit(m) {
+	if m.Rule.suppresses() && !p.program.memoryOf(s).admit(m) {
 		return true
 	}
 	if m.Place = int(c.End - p.first); m.Rule.Pattern.IsEvents() {

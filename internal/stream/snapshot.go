@@ -29,13 +29,17 @@ func (p *Program) AppendSnapshot(dst []byte, s *Stream) []byte {
 	dst = binary.AppendUvarint(append(dst, snapshotVersion), uint64(s.stamp))
 	dst = binary.AppendVarint(dst, s.time)
 
-	dst = binary.AppendUvarint(dst, uint64(len(s.times.ring)))
-	for i, before := 0, s.time; i < len(s.times.ring); i++ {
-		dst, before = binary.AppendVarint(dst, s.times.at(i)-before), s.times.at(i)
+	var kept memory
+	if s.memory != nil {
+		kept = *s.memory
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(kept.times.ring)))
+	for i, before := 0, s.time; i < len(kept.times.ring); i++ {
+		dst, before = binary.AppendVarint(dst, kept.times.at(i)-before), kept.times.at(i)
 	}
 
 	at, count := len(dst), 0
-	for _, r := range s.reports {
+	for _, r := range kept.reports {
 		if !p.spent(r, s) {
 			dst = binary.LittleEndian.AppendUint64(dst, r.rule)
 			dst = binary.AppendVarint(binary.AppendUvarint(dst, uint64(r.end)), r.time)
@@ -83,19 +87,24 @@ func (p *Program) restore(s *Stream, snapshot []byte) error {
 	}
 	s.stamp, s.time = int64(r.Uvarint(math.MaxInt64)), r.Varint()
 
-	s.times.ring = make([]int64, r.Count())
-	for i, before := 0, s.time; i < len(s.times.ring); i++ {
+	var kept memory
+	kept.times.ring = make([]int64, r.Count())
+	for i, before := 0, s.time; i < len(kept.times.ring); i++ {
 		before += r.Varint()
-		s.times.ring[i] = before
+		kept.times.ring[i] = before
 	}
 
 	for i := range r.Count() {
 		next := report{rule: r.Uint64(math.MaxUint64), end: int64(r.Uvarint(math.MaxInt64)), time: r.Varint()}
-		if i > 0 && next.rule <= s.reports[i-1].rule {
+		if i > 0 && next.rule <= kept.reports[i-1].rule {
 			r.Fail("the reports are out of order")
 			break
 		}
-		s.reports = append(s.reports, next)
+		kept.reports = append(kept.reports, next)
+	}
+
+	if len(kept.times.ring) > 0 || len(kept.reports) > 0 {
+		s.memory = new(kept)
 	}
 
 	core := r.Bytes()

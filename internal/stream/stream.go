@@ -14,6 +14,12 @@ type Stream struct {
 	// partition's clock, and at what record time.
 	stamp, time int64
 
+	memory *memory // nil until a rule's options need it
+}
+
+// memory is what a stream keeps for the options of rules. It is apart because
+// most streams have none, and it would double their size.
+type memory struct {
 	times   timeRing // of the latest events, for within
 	reports []report // for overlap and cooldown, by rule hash
 	digest  uint64   // of a program known to have every rule in reports
@@ -39,5 +45,9 @@ func (s *Stream) Time() int64 { return s.time }
 
 // Size returns the bytes of memory that s takes.
 func (s *Stream) Size() int {
-	return int(unsafe.Sizeof(*s)) + s.core.Size() + 8*cap(s.times.ring) + int(unsafe.Sizeof(report{}))*cap(s.reports)
+	size := int(unsafe.Sizeof(*s)) + s.core.Size()
+	if m := s.memory; m != nil {
+		size += int(unsafe.Sizeof(*m)) + 8*cap(m.times.ring) + int(unsafe.Sizeof(report{}))*cap(m.reports)
+	}
+	return size
 }

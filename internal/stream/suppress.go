@@ -23,7 +23,7 @@ func (r *Rule) suppresses() bool { return r.NoOverlap || r.Cooldown > 0 }
 // A cooldown reaches as far back in time as forward. A late record is thus
 // silent like any other, but one match dated next century cannot silence its
 // rule until then.
-func (s *Stream) admit(m *Match) bool {
+func (s *memory) admit(m *Match) bool {
 	next := report{rule: m.Rule.Hash, end: m.End, time: m.Record.Time}
 	i, found := slices.BinarySearchFunc(s.reports, next.rule, func(r report, rule uint64) int { return cmp.Compare(r.rule, rule) })
 	if !found {
@@ -53,8 +53,16 @@ func (p *Program) spent(r report, s *Stream) bool {
 	return position+1-int64(rule.Pattern.Len()) >= r.end
 }
 
+// memoryOf returns the memory of s, which it makes if need be.
+func (p *Program) memoryOf(s *Stream) *memory {
+	if s.memory == nil {
+		s.memory = &memory{digest: p.digest}
+	}
+	return s.memory
+}
+
 // adopt drops what s holds for rules that p lacks.
-func (p *Program) adopt(s *Stream) {
+func (p *Program) adopt(s *memory) {
 	s.reports = slices.DeleteFunc(s.reports, func(r report) bool { return p.suppressing[r.rule] == nil })
 	s.times.resize(p.timed)
 	s.digest = p.digest

@@ -12,17 +12,16 @@ type timeRing struct {
 	oldest int
 }
 
-// push adds the time of the next event and keeps at most limit times.
+// push adds the time of the next event and keeps at most limit times, which
+// must be one or more.
 func (t *timeRing) push(now int64, limit int) {
-	switch {
-	case limit == 0:
-	case len(t.ring) < limit:
+	if len(t.ring) < limit {
 		t.ring = append(t.ring, now) // oldest is 0 until the ring is full
-	default:
-		t.ring[t.oldest] = now
-		if t.oldest++; t.oldest == limit {
-			t.oldest = 0
-		}
+		return
+	}
+	t.ring[t.oldest] = now
+	if t.oldest++; t.oldest == limit {
+		t.oldest = 0
 	}
 }
 
