@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"weak"
 
 	"wildstream/internal/matchcore/fingerprint"
 	"wildstream/internal/rules"
@@ -61,14 +62,19 @@ type Edition struct {
 	base atomic.Uint64 // the last one asked for
 
 	mu       sync.Mutex // held while compiling, so that it is done once
-	programs map[variant]*Program
+	programs map[fingerprint.Base]*Program
 	trial    *Program // compiled to check the rules, and not yet asked for
+
+	// Only replays need some of the rules without the rest. Their programs hold
+	// up no other partition, and are freed when the last replay ends.
+	partialMu sync.Mutex
+	partial   map[variant]weak.Pointer[Program]
 }
 
-// A variant is one way to compile an edition.
+// A variant is one way to compile part of an edition.
 type variant struct {
 	base    fingerprint.Base
-	omitted string // a byte for each rule, 1 if it is left out; empty for none
+	omitted string // a byte for each rule, 1 if it is left out
 }
 
 func newEdition(set *rules.Set, opts stream.Options, base fingerprint.Base) (*Edition, error) {
@@ -76,7 +82,8 @@ func newEdition(set *rules.Set, opts stream.Options, base fingerprint.Base) (*Ed
 	if err != nil {
 		return nil, err
 	}
-	e := &Edition{set: set, opts: opts, superseded: make(chan struct{}), programs: map[variant]*Program{}, trial: trial}
+	e := &Edition{set: set, opts: opts, superseded: make(chan struct{}), trial: trial}
+	e.programs, e.partial = map[fingerprint.Base]*Program{}, map[variant]weak.Pointer[Program]{}
 	e.base.Store(uint64(base))
 	for _, r := range trial.Rules() {
 		e.hashes = append(e.hashes, r.Hash)
@@ -107,28 +114,42 @@ func (e *Edition) Base() fingerprint.Base { return fingerprint.Base(e.base.Load(
 // Program returns those of the edition's rules that are among the given hashes,
 // which must be in rising order, compiled for a base.
 func (e *Edition) Program(base fingerprint.Base, among []uint64) (*Program, error) {
-	v, set := variant{base: base}, e.set
 	if !slices.Equal(among, e.hashes) {
-		set, v.omitted = e.subset(among)
+		if set, omitted := e.subset(among); len(set.Rules) < len(e.set.Rules) {
+			return e.partialProgram(variant{base, omitted}, set)
+		}
 	}
 
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.trial != nil {
 		if base == e.Base() {
-			e.programs[variant{base: base}] = e.trial
+			e.programs[base] = e.trial
 		}
 		e.trial = nil
 	}
-	if e.programs[v] == nil {
-		program, err := compile(set, e.opts, base)
+	if e.programs[base] == nil {
+		program, err := compile(e.set, e.opts, base)
 		if err != nil {
 			return nil, err
 		}
-		e.programs[v] = program
+		e.programs[base] = program
 	}
 	e.base.Store(uint64(base))
-	return e.programs[v], nil
+	return e.programs[base], nil
+}
+
+func (e *Edition) partialProgram(v variant, set *rules.Set) (*Program, error) {
+	e.partialMu.Lock()
+	defer e.partialMu.Unlock()
+	if program := e.partial[v].Value(); program != nil {
+		return program, nil
+	}
+	program, err := compile(set, e.opts, v.base)
+	if err == nil {
+		e.partial[v] = weak.Make(program)
+	}
+	return program, err
 }
 
 func (e *Edition) subset(among []uint64) (set *rules.Set, omitted string) {
@@ -140,9 +161,6 @@ func (e *Edition) subset(among []uint64) (set *rules.Set, omitted string) {
 		} else {
 			flags[i] = 1
 		}
-	}
-	if len(set.Rules) == len(e.set.Rules) {
-		return e.set, ""
 	}
 	return set, string(flags)
 }

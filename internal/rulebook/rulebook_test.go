@@ -92,6 +92,12 @@ func TestWatch(t *testing.T) {
 		{"a missing pattern file", func() { write(t, b.path, "rules: [{id: c, file: pattern}]") }, true, []string{"a", "b"}},
 		{"its arrival", func() { write(t, pattern, "bytes") }, false, []string{"c"}},
 		{"its change", func() { write(t, pattern, "other bytes") }, false, []string{"c"}},
+		{"an edit that keeps size and time", func() {
+			info, err := os.Stat(b.path)
+			check(t, err)
+			check(t, os.WriteFile(b.path, []byte("rules: [{id: d, file: pattern}]"), 0o600))
+			check(t, os.Chtimes(b.path, info.ModTime(), info.ModTime()))
+		}, false, []string{"d"}},
 	} {
 		old := b.Current()
 		step.change()
