@@ -23,7 +23,7 @@ type yaraString struct {
 }
 
 // readYARA makes a rule of each fixed-length string. It reads a condition only
-// far enough to tell whether any one string satisfies it.
+// far enough to tell whether any one string satisfies it, or counts against it.
 func readYARA(r *Result, text string) {
 	l := lexer{rest: text, token: token{line: 1}}
 	var parsed []yaraRule
@@ -88,6 +88,7 @@ func (y *yaraRule) convert(r *Result, shared []Loss) {
 		r.omit(y.name, y.line, "it has a condition and no strings")
 	}
 	sufficient, condition := y.sufficient(), shorten(spell(y.condition))
+	uses := stringUses(y.condition)
 	for _, s := range y.strings {
 		sig := Signature{Name: y.name + "." + s.name[1:], Line: s.value.line, Losses: slices.Clone(shared)}
 		if y.private {
@@ -96,7 +97,9 @@ func (y *yaraRule) convert(r *Result, shared []Loss) {
 		if !sufficient["them"] && !sufficient[s.name] {
 			sig.Losses = append(sig.Losses, Loss{"the condition", condition})
 		}
-		if err := s.convert(r, sig); err != nil {
+		if excluded(uses, s.name) {
+			r.omit(sig.Name, sig.Line, "the condition wants it absent, so an alert on it would mean the opposite")
+		} else if err := s.convert(r, sig); err != nil {
 			r.omit(sig.Name, sig.Line, err.Error())
 		}
 	}
