@@ -32,6 +32,8 @@ func TestWarnings(t *testing.T) {
 		`events: [a, b], within: 61m`:        "beyond state.ttl (1h0m0s), so it can never fire",
 		`text: ab, cooldown: 2h`:             "cooldown (2h0m0s) is beyond state.ttl",
 		`events: [a, ping]`:                  `can never fire: step 2 needs "ping"`,
+		`text: 'A\x00{16}'`:                  `as in \[\x00]{16}`,
+		`text: 'A\{16}'`:                     "",
 		`text: '?{5}'`:                       "fires everywhere",
 		`events: ["?", {not: a}]`:            "fires everywhere",
 		`hex: '?? 4?'`:                       "once in 16 bytes",

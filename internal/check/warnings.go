@@ -42,8 +42,10 @@ func warnings(row Row, settings Settings) []string {
 		warnf("it fires nearly everywhere: once in %.0f bytes of random data", n)
 	}
 
-	if row.Advice != "" {
-		warnf("%s", row.Advice)
+	for _, note := range []string{r.Doubt, row.Advice} {
+		if note != "" {
+			found = append(found, note)
+		}
 	}
 	return found
 }

@@ -14,6 +14,8 @@ import (
 	"unicode"
 
 	"github.com/dustin/go-humanize"
+
+	"wildstream/internal/stream"
 )
 
 // The kinds of field that the loader treats apart.
@@ -208,7 +210,10 @@ func parseName(text string) (string, error) {
 
 func parseEvent(text string) (string, error) {
 	source, name, _ := strings.Cut(text, ":")
-	if text == "value" || name != "" && (source == "json" || source == "header") {
+	if source == "json" && name != "" {
+		_, err := stream.NewField(name)
+		return text, err
+	} else if text == "value" || source == "header" && name != "" {
 		return text, nil
 	}
 	return "", fmt.Errorf("%.80q is not value, json:PATH or header:NAME", text)

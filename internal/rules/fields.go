@@ -123,7 +123,11 @@ func (l *loader) pattern(r *Rule, rule *yaml.Node, fields map[string]field) (kin
 	}
 	switch f.name {
 	case "text":
-		r.Pattern = parsed(l, f, func(s string) (pattern.Pattern, error) { return ParseText(s, fold) })
+		r.Pattern = parsed(l, f, func(s string) (pattern.Pattern, error) {
+			p, err := ParseText(s, fold)
+			r.Doubt = strayCount(s, &p)
+			return p, err
+		})
 	case "hex":
 		r.Pattern = parsed(l, f, func(s string) (pattern.Pattern, error) { return ParseHex(s, fold) })
 	case "events":

@@ -58,6 +58,9 @@ type Rule struct {
 	Labels   map[string]string
 	Examples []Example
 	Place    Place
+
+	// Doubt, unless empty, says why the pattern may not be what was meant.
+	Doubt string
 }
 
 // An Example is an input that its rule must, or must not, match.

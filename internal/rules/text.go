@@ -3,6 +3,7 @@ package rules
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -41,6 +42,18 @@ func union(a, b pattern.ByteSet) pattern.ByteSet {
 // ignores ASCII case.
 func ParseText(s string, fold bool) (pattern.Pattern, error) {
 	return build(s, fold, (*builder).text)
+}
+
+var literalCount = regexp.MustCompile(`\{\d+\}`)
+
+// strayCount warns of what looks like a count after a literal in the text s,
+// which was parsed as p.
+func strayCount(s string, p *pattern.Pattern) string {
+	count := literalCount.Find(p.Bytes)
+	if count == nil || strings.Contains(s, `\{`) {
+		return ""
+	}
+	return fmt.Sprintf(`%.20s is matched as those characters: only a wildcard or a set takes a count, as in \[\x00]%.20[1]s; write \{ for a brace`, count)
 }
 
 // text adds the first position of s, or the first run of them.

@@ -38,6 +38,7 @@ type lineParser struct {
 	record stream.Record
 
 	records, bad, keyless, eventless int
+	timeless                         int // of the bad ones
 	sawZoneless, sawNonUTF8          bool
 }
 
@@ -94,6 +95,7 @@ func (p *lineParser) parse(line []byte) {
 	}
 	if err := p.setTime(p.Lines.Time.Get(line)); err != nil && (r.Header != nil || p.Lines.Event == nil) {
 		r.Header = nil
+		p.timeless++
 		p.reject(err.Error())
 	}
 }
@@ -120,7 +122,9 @@ func (p *lineParser) reject(cause string) {
 // summarize tells what was not as expected. A file with no good line is more
 // likely in another format than damaged, and is an error.
 func (p *lineParser) summarize() error {
-	if p.bad > 0 && p.bad == p.records {
+	if p.bad == p.records && p.timeless > 0 {
+		return fmt.Errorf("%s: no line has a time at --time-field in RFC 3339, or in epoch seconds or milliseconds", p.path)
+	} else if p.bad > 0 && p.bad == p.records {
 		return fmt.Errorf("%s: no line is a good record; JSON Lines has one object on each line (jq -c '.[]' makes that of an array)", p.path)
 	}
 	for _, tally := range []struct {

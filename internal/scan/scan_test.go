@@ -100,6 +100,10 @@ func TestLines(t *testing.T) {
 	if _, _, err := run(t, strings.NewReader(`[{"k":1,"e":"in"}]`), Options{Lines: jsonLines(t)}); err == nil {
 		t.Error("an array passed for JSON Lines")
 	}
+	_, _, err = run(t, strings.NewReader(`{"k":1,"e":"in","t":"soon"}`), Options{Lines: jsonLines(t)})
+	if err == nil || !strings.Contains(err.Error(), "--time-field") {
+		t.Errorf("a file with no valid time gave %v", err)
+	}
 }
 
 func TestParseTime(t *testing.T) {

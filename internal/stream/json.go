@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unsafe"
@@ -21,11 +22,14 @@ type Field struct {
 	flat   string // the whole path as one name, if it has a dot
 }
 
+// subscript is an array's index as other tools write it.
+var subscript = regexp.MustCompile(`\[\d+\]`)
+
 // NewField returns the field at a dotted path such as user.id or items.0.sku.
 func NewField(path string) (Field, error) {
 	names := strings.Split(path, ".")
-	if slices.Contains(names, "") || names[0] == "$" {
-		return Field{}, fmt.Errorf("%q is not a dotted path such as user.id", path)
+	if slices.Contains(names, "") || names[0] == "$" || subscript.MatchString(path) {
+		return Field{}, fmt.Errorf("%q is not a dotted path such as user.id or items.0.sku", path)
 	}
 	for i, name := range names {
 		names[i] = gjson.Escape(name)

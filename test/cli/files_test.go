@@ -138,15 +138,17 @@ func TestWrongFlags(t *testing.T) {
 	u := newUser(t)
 	u.write("r.yaml", "rules: [{id: a, text: abc}]")
 	for command, want := range map[string]string{
-		"scan":                                        "--rules is required",
-		"scan --rules r.yaml --chunk-size 0":          "--chunk-size is 0",
-		"scan --rules r.yaml --jsonl":                 "needs --key-field",
-		"scan --rules r.yaml --event-field e":         "needs --jsonl",
-		"scan --rules r.yaml --jsonl --key-field $.a": "not a dotted path",
-		"demo --rules=":                               "--rules is empty",
-		"demo --rule r.yaml":                          "unknown flag",
-		"import r.yaml":                               "clamav|peid|yara",
-		"import --from yara r.yaml":                   "no yara signature",
+		"scan":                                         "--rules is required",
+		"scan --rules r.yaml --chunk-size 0":           "--chunk-size is 0",
+		"scan --rules r.yaml --jsonl":                  "needs --key-field",
+		"scan --rules r.yaml --event-field e":          "needs --jsonl",
+		"scan --rules r.yaml --jsonl --key-field $.a":  "not a dotted path",
+		"scan --rules r.yaml --jsonl --key-field a[0]": "such as user.id or items.0.sku",
+		"check --rules r.yaml --input-event json:$.a":  "input-event",
+		"demo --rules=":                                "--rules is empty",
+		"demo --rule r.yaml":                           "unknown flag",
+		"import r.yaml":                                "clamav|peid|yara",
+		"import --from yara r.yaml":                    "no yara signature",
 	} {
 		u.run(2, strings.Fields(command)...).says(want)
 	}
