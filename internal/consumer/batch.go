@@ -81,7 +81,7 @@ func (f *Fetch) split(data []byte, aborted []abortedTransaction) error {
 				delete(aborting, b.ProducerID)
 			}
 		case b.Attributes&transactional != 0 && aborting[b.ProducerID]:
-		case b.NumRecords > 0 && b.end().Offset > f.from.Offset:
+		case b.NumRecords > 0 && b.end().Offset > f.to.Offset:
 			f.batches = append(f.batches, b)
 		}
 		if b.end().Offset > f.to.Offset {

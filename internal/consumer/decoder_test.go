@@ -114,6 +114,7 @@ func TestDecoder(t *testing.T) {
 		"within a batch":    {2, encode(t, values(0, "a", "b", "c", "d")), nil, "2:c 3:d @4"},
 		"cut by the broker": {0, two[:len(two)-1], nil, "0:a @1"},
 		"before damage":     {0, damaged, nil, "0:a @1"},
+		"out of order":      {0, encode(t, values(5, "a"), values(2, "no"), values(6, "b")), nil, "5:a 6:b @7"},
 		"every codec": {0, encode(t,
 			values(0, "a", "b").in(gzipCodec), values(2, "c").in(snappyCodec), values(3, "d"),
 			values(4, "e", "f").in(lz4Codec), values(6, "g").in(zstdCodec),
@@ -184,7 +185,7 @@ func FuzzDecoder(f *testing.F) {
 			d, _ := open(1, log, abortedTransaction{ProducerID: 1})
 			for next := int64(1); d.More(); {
 				before := d.Position()
-				records, _ := d.Next(3)
+				records, err := d.Next(3)
 				for _, r := range records {
 					if r.Offset < next {
 						t.Fatalf("got offset %d, want at least %d", r.Offset, next)
@@ -192,7 +193,7 @@ func FuzzDecoder(f *testing.F) {
 					next = r.Offset + 1
 					r.Header("h")
 				}
-				if d.Position().Offset <= before.Offset {
+				if at := d.Position().Offset; at < before.Offset || at == before.Offset && err == nil {
 					t.Fatalf("the position went from %v to %v", before, d.Position())
 				}
 			}
