@@ -45,7 +45,8 @@ func (p *pass) publishIfFull() error {
 // refused reports whether r's topic is known to refuse a record of its size.
 func (p *pass) refused(r *producer.Record) bool {
 	limit, known := p.tooLarge[r.Topic]
-	return known && r.Size() >= limit
+	size := r.Size()
+	return known && size >= limit || size > producer.MaxRecord
 }
 
 // matchTooLarge applies input.on_oversize to a match event.
@@ -66,7 +67,11 @@ func (p *pass) matchTooLarge(out *producer.Record) error {
 	if err := p.publisher.publishNow(p.emitted); err != nil {
 		return err
 	}
-	return &stopError{cause, "raise max.message.bytes of that topic, or set input.on_oversize to skip"}
+	remedy := "set input.on_oversize to skip"
+	if out.Size() <= producer.MaxRecord {
+		remedy = "raise max.message.bytes of that topic, or " + remedy
+	}
+	return &stopError{cause, remedy}
 }
 
 // tracing holds the trace headers for the match events of one record.

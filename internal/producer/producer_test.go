@@ -183,6 +183,16 @@ func TestBatchesShrinkToTheTopicsLimit(t *testing.T) {
 	r.expect(1, values...)
 }
 
+func TestRefusalsOfOneRoundHalveTheBatchOnce(t *testing.T) {
+	p := &Producer{batchSize: maxBatch}
+	for range 12 {
+		check(t, p.settle(&queue{sent: 2, batch: make([]byte, maxBatch), err: kafka.MessageSizeTooLarge}))
+	}
+	if p.batchSize != maxBatch/2 {
+		t.Errorf("the batch size is %d, want %d", p.batchSize, maxBatch/2)
+	}
+}
+
 func TestBrokerWithoutTransactionsGetsTheRemedy(t *testing.T) {
 	versions := kversion.Stable()
 	versions.SetMaxKeyVersion(int16(kmsg.InitProducerID), -1)

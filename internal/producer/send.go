@@ -27,6 +27,11 @@ const (
 	allReplicas = -1
 )
 
+// MaxRecord is the largest [Record.Size] that may be published. A broker does
+// not refuse a request past its socket.request.max.bytes, 100 MiB by default: it
+// closes the connection, which would look like a passing fault for ever.
+const MaxRecord = 64 << 20
+
 // A TooLargeError reports a record that its topic refuses even on its own.
 type TooLargeError struct {
 	Topic string
@@ -139,7 +144,7 @@ func (p *Producer) settle(q *queue) error {
 		q.entries, q.sent = q.entries[q.sent:], 0
 		return nil
 	case tooLarge && q.sent > 1:
-		p.batchSize, q.sent = min(p.batchSize, len(q.batch))/2, 0
+		p.batchSize, q.sent = min(p.batchSize, len(q.batch)/2), 0
 		return nil
 	case tooLarge && q.entries[0].size > ordinaryRecord:
 		return &TooLargeError{q.Topic, q.entries[0].size}
