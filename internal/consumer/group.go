@@ -139,6 +139,7 @@ func (g *Group) join(ctx context.Context, topics *watcher, serve func(context.Co
 		gen.Start(func(ended context.Context) {
 			defer close(done)
 			topics.during(ctx, ended, func(live context.Context) { serve(live, ours) })
+			topics.glance(ctx) // in rejoining, kafka-go lets the broker create a deleted topic
 			if ctx.Err() != nil || !slices.Equal(subscribed, topics.layout().names()) {
 				// Returning makes kafka-go rejoin, unless it is already closing.
 				go member.Close()

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"wildstream/internal/broker"
 	"wildstream/internal/broker/brokertest"
@@ -22,6 +24,19 @@ func TestBalancerIsEvenAcrossTopics(t *testing.T) {
 	got := fmt.Sprint(b.AssignGroups(members, []kafka.Partition{{Topic: "y", ID: 1}}))
 	if want := "map[a:map[x:[0] z:[0]] b:map[y:[0] z:[1]] c:map[y:[1]]]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestTopicThatWasDeniedIsNotNew(t *testing.T) {
+	c := brokertest.Start(t, kfake.SeedTopics(2, "t"))
+	denial := c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Metadata}, Topic: "t", Err: kerr.TopicAuthorizationFailed, Count: -1})
+	w := &watcher{group: &Group{Client: c.Client, Topics: []string{"t"}, Report: func(string, error) {}}}
+	if !w.look(t.Context()) || len(w.layout()) > 0 {
+		t.Fatal("the denied topic was not left out")
+	}
+	denial.Remove()
+	if !w.look(t.Context()) || (&Generation{original: w.original}).Added(broker.Partition{Topic: "t", Index: 1}, w.layout()["t"].id) {
+		t.Error("a topic that was there all along counts as added")
 	}
 }
 

@@ -32,7 +32,7 @@ func (l layout) names() []string { return slices.Sorted(maps.Keys(l)) }
 // A watcher follows the layout of a group's topics.
 type watcher struct {
 	group    *Group
-	original layout // the first one seen
+	original layout // each topic as first seen; one that was missing has no partitions
 	latest   atomic.Pointer[layout]
 }
 
@@ -40,7 +40,7 @@ func (w *watcher) layout() layout { return *w.latest.Load() }
 
 // look brings the layout up to date, and reports whether the cluster answered.
 func (w *watcher) look(ctx context.Context) bool {
-	found := make(layout)
+	found, known := make(layout), make(layout)
 	for _, name := range w.group.Topics {
 		topic, err := w.group.Client.Topic(ctx, name, broker.Fresh)
 		if ctx.Err() != nil {
@@ -51,15 +51,24 @@ func (w *watcher) look(ctx context.Context) bool {
 		switch {
 		case err == nil:
 			found[name] = shape{topic.ID, len(topic.Leaders)}
-		case !missing && !errors.Is(err, kafka.TopicAuthorizationFailed):
+		case errors.Is(err, kafka.TopicAuthorizationFailed):
+			continue // it may or may not exist
+		case !missing:
 			return false
 		}
+		known[name] = found[name]
 	}
-	if w.original == nil {
-		w.original = found
-	}
+	maps.Copy(known, w.original)
+	w.original = known
 	w.latest.Store(&found)
 	return true
+}
+
+// glance is a look that cannot hold up a rebalance for long.
+func (w *watcher) glance(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, min(watchInterval, w.group.SessionTimeout/8))
+	defer cancel()
+	w.look(ctx)
 }
 
 // during runs serve with a context that ends with either of the given ones, or
