@@ -97,9 +97,9 @@ func redisAdvice(err error) string {
 	case says(err, "NOAUTH"):
 		return "a password is needed: set redis.password, or redis.sentinel.password for the sentinels"
 	case says(err, "NOPERM", "ACL failure", "The user executing the script"):
-		return "missing ACL: the user needs ~wildstream:* +@read +@write +@scripting +@connection"
+		return "missing ACL: the user needs ~wildstream:* +@read +@write +@scripting +@connection, and in a Cluster +cluster|slots"
 	case says(err, "OOM command not allowed"):
-		return "out of memory: raise maxmemory, or lower state.ttl"
+		return "out of memory: raise maxmemory"
 	case says(err, "MOVED "):
 		return "the server is a node of a Cluster: list it in redis.cluster.addresses"
 	case says(err, "cluster support disabled"):

@@ -24,6 +24,7 @@ func (t *tenure) adoptRules() error {
 		return err
 	}
 	t.edition, t.program = edition, program
+	t.claim.Checkpoint.Rules = edition.Hashes() // the same list, in memory that all partitions share
 	return nil
 }
 
@@ -89,6 +90,10 @@ func (t *tenure) save(rules []uint64) error {
 // number of transactions.
 const publishGap = 25 * time.Millisecond
 
+// backlogGap takes its place while input is waiting. Those matches are late
+// already, and fewer transactions clear the backlog sooner.
+const backlogGap = 250 * time.Millisecond
+
 // A publisher commits to Kafka in the background, one commit at a time, while
 // the next one's output is collected.
 type publisher struct {
@@ -100,6 +105,7 @@ type publisher struct {
 	pending, sending *producer.Output
 	outcome          chan error // nil unless a commit is under way
 	rested           *time.Timer
+	gap              time.Duration // publishGap or backlogGap
 }
 
 func newPublisher(p *partition, limit int) *publisher {
@@ -109,6 +115,18 @@ func newPublisher(p *partition, limit int) *publisher {
 		pending:   new(producer.Output),
 		sending:   new(producer.Output),
 		rested:    time.NewTimer(0),
+		gap:       publishGap,
+	}
+}
+
+// setLag tells how many offsets are waiting to be read.
+func (p *publisher) setLag(lag int64) {
+	switch {
+	case lag > 0:
+		p.gap = backlogGap
+	case p.gap == backlogGap:
+		p.gap = publishGap
+		p.rested.Reset(0)
 	}
 }
 
@@ -157,6 +175,6 @@ func (p *publisher) land(err error) error {
 	}
 	p.outcome = nil
 	p.sending.Reset()
-	p.rested.Reset(publishGap)
+	p.rested.Reset(p.gap)
 	return err
 }

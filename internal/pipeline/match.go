@@ -61,7 +61,9 @@ func (t *tenure) consume(ctx context.Context, fetch *consumer.Fetch) error {
 			return err
 		}
 	}
-	t.metrics.SetLag(fetch.End - t.position.Offset)
+	lag := fetch.End - t.position.Offset
+	t.metrics.SetLag(lag)
+	t.publisher.setLag(lag)
 	if t.ready || t.replay.active {
 		return nil
 	}

@@ -47,6 +47,7 @@ type partition struct {
 	tooLarge map[string]int // by topic, the smallest record that it has refused
 
 	badRecords, oversize notice
+	warnedOfClock        bool
 }
 
 func newPartition(grace context.Context, pl *Pipeline, gen *consumer.Generation, id broker.Partition) *partition {

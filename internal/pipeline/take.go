@@ -167,8 +167,12 @@ func (t *tenure) lose(ctx context.Context, committed consumer.Commit, cause erro
 	}
 }
 
-// bridge applies input.on_gap.
+// bridge applies input.on_gap, unless only a replay lacks the records: then it is
+// state that is lost, and no unread input.
 func (t *tenure) bridge(ctx context.Context, gap *consumer.GapError) error {
+	if committed := t.publisher.commit; t.replay.active && gap.Cause == consumer.Deleted && gap.Resume <= committed.Offset {
+		return t.lose(ctx, committed, errors.New("records were deleted before they were replayed"))
+	}
 	t.metrics.Count(telemetry.Gap)
 	if gap.Cause == consumer.Recreated {
 		var err error
@@ -180,9 +184,6 @@ func (t *tenure) bridge(ctx context.Context, gap *consumer.GapError) error {
 		return &stopError{gap, "set input.on_gap to continue, or " + resetOffsets}
 	}
 	t.log.Warn("gap in the input; all streams start anew", "cause", gap.Cause, "offset", gap.Offset, "resume", gap.Resume)
-	if gap.Cause == consumer.Deleted {
-		return t.skipTo(ctx, gap.Resume)
-	}
 	return t.begin(ctx, consumer.Commit{Position: broker.At(gap.Resume)})
 }
 

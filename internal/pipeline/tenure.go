@@ -15,8 +15,14 @@ import (
 	"wildstream/internal/telemetry"
 )
 
-// choreInterval is how often a partition looks after itself, busy or idle.
-const choreInterval = 2 * time.Second
+const (
+	// choreInterval is how often a partition looks after itself, busy or idle.
+	choreInterval = 2 * time.Second
+
+	// clockLead is how far record time may be ahead of this machine's without a
+	// warning: further than a wrong time zone would put it.
+	clockLead = 24 * time.Hour
+)
 
 // A tenure is one unbroken hold on a partition: from taking it until the
 // generation ends or anything fails. It belongs to one goroutine.
@@ -136,6 +142,11 @@ func (t *tenure) cross(ctx context.Context, err error) error {
 func (t *tenure) doChores() error {
 	if t.replay.active {
 		t.reportReplay()
+	}
+	if at := time.UnixMilli(t.clock.Now()); time.Until(at) > clockLead && !t.warnedOfClock {
+		t.warnedOfClock = true
+		t.log.Warn("the partition's clock is in the future, so streams do not expire",
+			"clock", at.UTC().Format(time.RFC3339), "remedy", "mend the producers' timestamps, then run wildstream state reset")
 	}
 	if err := t.makeRoom(); err != nil { // other partitions may want their share back
 		return err

@@ -42,6 +42,15 @@ func TestNewRuleStartsWhereTheReplayEnds(t *testing.T) {
 	r.expect("r@0", "r@7", "new@12")
 }
 
+func TestClockInTheFutureIsReported(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	for range 5 {
+		r.produce(&kgo.Record{Value: []byte("."), Timestamp: time.Now().AddDate(1, 0, 0)})
+	}
+	r.runUntil("the warning", func() bool { return r.logged("clock is in the future") })
+}
+
 func TestEventsFromAHeader(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)

@@ -71,6 +71,7 @@ func TestRecovery(t *testing.T) {
 		}, "positions restart", []string{"r@3", "r@8"}},
 		{"Redis behind, and the input between gone", func(r *rig, restore func()) {
 			restore()
+			r.cfg.Input.OnGap = config.Stop // no unread input is lost
 			check(r.t, r.kafka.DeleteRecords("in", 0, 2))
 		}, "positions restart", dropped},
 		{"unread input deleted", func(r *rig, _ func()) {
