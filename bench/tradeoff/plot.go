@@ -59,7 +59,7 @@ func (r *results) plot(path string) error {
 	svg := vgsvg.New(26*vg.Centimeter, 15*vg.Centimeter)
 	page := draw.New(svg)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	const pad = 5 * vg.Millimeter
 	tiles := draw.Tiles{Rows: 2, Cols: len(measures), PadX: pad, PadY: pad, PadTop: pad, PadBottom: pad, PadLeft: pad, PadRight: pad}
 	for row, canvases := range plot.Align(panels, tiles, page) {

@@ -34,7 +34,7 @@ func stringUses(condition []string) []stringUse {
 			uses = append(uses, stringUse{"", true, negated})
 		case t[0] == '$' && then("*"):
 			uses = append(uses, stringUse{t[1:], true, negated})
-		case len(t) > 1 && strings.Contains("$#@!", t[:1]):
+		case len(t) > 1 && strings.ContainsAny(t[:1], "$#@!"):
 			uses = append(uses, stringUse{t[1:], false, negated != (t[0] == '#' && then("=", "=", "0"))})
 		}
 	}

@@ -58,7 +58,7 @@ func BenchmarkEnglish(b *testing.B) {
 	for _, phrase := range []string{
 		"the Rays ?f Light wh?ch di?fer ?",
 		"Refrangibi?ity of ?he sev?ral s?",
-		"and ther?fore the? are no? in t?",
+		"and there?ore the? are no? in t?",
 	} {
 		longest := []byte(slices.MaxFunc(strings.Split(phrase, "?"), func(a, b string) int { return len(a) - len(b) }))
 		b.Run(string(longest), func(b *testing.B) {

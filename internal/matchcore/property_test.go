@@ -100,7 +100,7 @@ func TestEveryCutAgreesWithNaive(t *testing.T) {
 			patterns := drawPatterns(t, text, 1, 40)
 			p, want := e.compile(t, patterns...), naive(patterns, text)
 			checkMatches(t, "by bytes", run(t, p, text, []int{1}, true), want)
-			for cut := range len(text) {
+			for cut := range text {
 				checkMatches(t, fmt.Sprint("cut at ", cut), run(t, p, text, []int{cut, len(text)}, cut%2 == 0), want)
 			}
 		}))
@@ -197,42 +197,48 @@ func TestChangeOfPatterns(t *testing.T) {
 	})
 }
 
+func eventName(b byte) string { return "event " + string([]byte{b}) }
+
+// toEvents returns p with an event for each byte. It folds p's classes as a step
+// folds its names.
+func toEvents(p *pattern.Pattern) pattern.Pattern {
+	steps := make([]pattern.Step, p.Len())
+	for at, b := range p.Bytes {
+		steps[at].Names = []string{eventName(b)}
+	}
+	for k, c := range p.Classes {
+		step := pattern.Step{Not: c.Set.Len() > 128}
+		if step.Not {
+			c.Set = c.Set.Complement()
+		}
+		if p.Fold {
+			c.Set = c.Set.Folded()
+		}
+		for b := range 256 {
+			if c.Set.Has(byte(b)) {
+				step.Names = append(step.Names, eventName(byte(b)))
+			}
+		}
+		if steps[c.At], p.Classes[k].Set = step, c.Set; step.Not {
+			p.Classes[k].Set = c.Set.Complement()
+		}
+	}
+	return pattern.Pattern{Steps: steps, Fold: p.Fold}
+}
+
 // Events are checked by naming each byte of a byte case.
 func TestEventsAgreeWithNaive(t *testing.T) {
-	name := func(b byte) string { return "event " + string([]byte{b}) }
 	for _, e := range slices.Concat(mainEngines[:1], tradeoffEngines) {
 		t.Run(e.name, rapid.MakeCheck(func(t *rapid.T) {
 			text := drawText(t, 150)
 			asBytes := drawPatterns(t, text, 2, 60)
 			asEvents := []pattern.Pattern{parse("event")} // a byte pattern sees no event
 			for i := range asBytes {
-				p := &asBytes[i]
-				steps := make([]pattern.Step, p.Len())
-				for at, b := range p.Bytes {
-					steps[at].Names = []string{name(b)}
-				}
-				for k, c := range p.Classes {
-					step := pattern.Step{Not: c.Set.Len() > 128}
-					if step.Not {
-						c.Set = c.Set.Complement()
-					}
-					if p.Fold {
-						c.Set = c.Set.Folded()
-					}
-					for b := range 256 {
-						if c.Set.Has(byte(b)) {
-							step.Names = append(step.Names, name(byte(b)))
-						}
-					}
-					if steps[c.At], p.Classes[k].Set = step, c.Set; step.Not {
-						p.Classes[k].Set = c.Set.Complement()
-					}
-				}
-				asEvents = slices.Insert(asEvents, i, pattern.Pattern{Steps: steps, Fold: p.Fold})
+				asEvents = slices.Insert(asEvents, i, toEvents(&asBytes[i]))
 			}
 			f, restore := newFeeder(t, e.compile(t, asEvents...)), rapid.Bool().Draw(t, "restore")
 			for _, b := range text {
-				if f.matcher.FeedEvent(f.state, []byte(name(b)), f.collect); restore {
+				if f.matcher.FeedEvent(f.state, []byte(eventName(b)), f.collect); restore {
 					f.restore()
 				}
 			}

@@ -86,7 +86,7 @@ func (p *planner) choose(x *Prefix) (best int, cost float32) {
 		}
 		var sum float32
 		for pair := range withBits(uint16(value), uint16(mask)) {
-			_, _, added := p.weigh(x, at, pair)
+			_, _, added := p.weigh(at, pair)
 			if sum += added; sum >= cost {
 				break
 			}
@@ -114,9 +114,9 @@ func (p *planner) study(x *Prefix) {
 	}
 }
 
-// weigh returns the shape and load that pair would have with the window of x at
-// at filed under it, and the work that this would add.
-func (p *planner) weigh(x *Prefix, at int, pair uint16) (s shape, load, added float32) {
+// weigh returns the shape and load that pair would have with the studied prefix's
+// window at at filed under it, and the work that this would add.
+func (p *planner) weigh(at int, pair uint16) (s shape, load, added float32) {
 	// narrowing is how much likelier a window gets with one byte fewer hashed.
 	const narrowing = 8
 
@@ -143,7 +143,7 @@ func (p *planner) weigh(x *Prefix, at int, pair uint16) (s shape, load, added fl
 func (p *planner) place(x *Prefix, at int) {
 	value, mask := x.window(at)
 	for pair := range withBits(uint16(value), uint16(mask)) {
-		p.index.shapes[pair], p.load[pair], _ = p.weigh(x, at, pair)
+		p.index.shapes[pair], p.load[pair], _ = p.weigh(at, pair)
 		p.anchors = append(p.anchors, anchor{value | uint64(pair), mask | 0xFFFF, x, at})
 	}
 }

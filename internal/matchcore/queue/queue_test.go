@@ -39,39 +39,43 @@ func TestPartitionHasThePapersProperties(t *testing.T) {
 		for _, at := range rapid.SliceOfN(rapid.IntRange(0, len(pat)-1), 0, 40).Draw(t, "wildcards") {
 			pat[at] = '?'
 		}
-		d, logM := bytes.Count(pat, []byte("?")), bits.Len(uint(len(pat)))
-		parts, end, longest, distinct := partition(segmentsOf(pat)), 0, 1, 1
-		for _, p := range parts {
-			if p.at != end || p.Len < 1 {
-				t.Fatalf("%+v does not follow %d", p, end)
-			}
-			end += p.Len
-			if n := bytes.Count(pat[p.at:end], []byte("?")); p.Class && n != p.Len || !p.Class && n != 0 {
-				t.Fatalf("property 1: %+v holds %d wildcards", p, n)
-			}
-			if p.Class {
-				continue
-			}
-			if p.Len > 1 && !bytes.Contains(pat[:p.at], pat[p.at:end]) {
-				t.Fatalf("property 3: no stretch of literals before %+v is as long", p)
-			}
-			if p.Len > longest {
-				longest, distinct = p.Len, distinct+1
-			}
-			if p.longest != longest || bits.OnesCount(uint(longest)) != 1 {
-				t.Fatalf("%+v: the longest so far is %d", p, longest)
-			}
-		}
-		if end != len(pat) {
-			t.Fatalf("the partition ends at %d of %d", end, len(pat))
-		}
-		if len(parts) > 4*(d+1)+d+logM {
-			t.Fatalf("property 2: %d intervals for d = %d", len(parts), d)
-		}
-		if distinct > logM {
-			t.Fatalf("property 4: the longest interval takes %d values", distinct)
-		}
+		checkPartition(t, pat)
 	})
+}
+
+func checkPartition(t *rapid.T, pat []byte) {
+	d, logM := bytes.Count(pat, []byte("?")), bits.Len(uint(len(pat)))
+	parts, end, longest, distinct := partition(segmentsOf(pat)), 0, 1, 1
+	for _, p := range parts {
+		if p.at != end || p.Len < 1 {
+			t.Fatalf("%+v does not follow %d", p, end)
+		}
+		end += p.Len
+		if n := bytes.Count(pat[p.at:end], []byte("?")); p.Class && n != p.Len || !p.Class && n != 0 {
+			t.Fatalf("property 1: %+v holds %d wildcards", p, n)
+		}
+		if p.Class {
+			continue
+		}
+		if p.Len > 1 && !bytes.Contains(pat[:p.at], pat[p.at:end]) {
+			t.Fatalf("property 3: no stretch of literals before %+v is as long", p)
+		}
+		if p.Len > longest {
+			longest, distinct = p.Len, distinct+1
+		}
+		if p.longest != longest || bits.OnesCount(uint(longest)) != 1 {
+			t.Fatalf("%+v: the longest so far is %d", p, longest)
+		}
+	}
+	if end != len(pat) {
+		t.Fatalf("the partition ends at %d of %d", end, len(pat))
+	}
+	if len(parts) > 4*(d+1)+d+logM {
+		t.Fatalf("property 2: %d intervals for d = %d", len(parts), d)
+	}
+	if distinct > logM {
+		t.Fatalf("property 4: the longest interval takes %d values", distinct)
+	}
 }
 
 func (s *State) count() (runs, size int) {

@@ -238,7 +238,7 @@ func TestLimit(t *testing.T) {
 func BenchmarkCompile(b *testing.B) {
 	const m = 64 << 20
 	noise := make([]byte, m)
-	rand.NewChaCha8([32]byte{}).Read(noise)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for _, c := range []struct {
 		name    string
 		symbols []byte
