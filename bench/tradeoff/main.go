@@ -33,7 +33,7 @@ var fullPlan = plan{
 	length:    131_072,
 	wildcards: []int{16, 64, 256, 1024, 4096},
 	layers:    5,
-	records:   []int{1, 16, 64, 256, 1024, 16_384},
+	records:   []int{16, 64, 256, 16_384},
 }
 
 var (
@@ -49,8 +49,8 @@ const longer = 16
 // results are all that a plan measures.
 type results struct {
 	plan
-	byWildcards, byLength, byRecord []point // on the periodic input
-	byDelta                         []point // on the layered input
+	byWildcards, byLength []point // on the periodic input
+	byDelta, byRecord     []point // on the layered input
 }
 
 func main() {
@@ -92,8 +92,8 @@ func (p plan) measureAll(w io.Writer) (*results, error) {
 	}{
 		{"Periodic input, by wildcards", &r.byWildcards, byWildcards, periodicEngines, []int{1}},
 		{"Periodic input, with a longer pattern", &r.byLength, byLength, bothEngines, []int{1}},
-		{"Periodic input, by size of record", &r.byRecord, []input{periodic(p.length, most)}, bothEngines, p.records},
 		{"Layered input, by δ", &r.byDelta, []input{layered(p.layers, most)}, layeredEngines, []int{1}},
+		{"Layered input, by size of record", &r.byRecord, []input{layered(p.layers, most)}, bothEngines, p.records},
 	} {
 		for _, in := range table.inputs {
 			points, err := p.compare(in, table.engines, table.records...)

@@ -126,12 +126,12 @@ func (c clock) compare(in input, engines []engine, records ...int) ([]point, err
 	return points, nil
 }
 
-// measure adds one run to p. It feeds whole periods of the text, so that every
-// run does the same work.
+// measure adds one run to p. It feeds whole records, and at least a period of
+// the text.
 func (c clock) measure(p *point, r *runner, record int) {
 	var spent time.Duration
 	position, operations := r.state.Bytes(), r.matcher.Operations()
-	for n := record * len(r.input.period); spent < c.run; n *= 2 {
+	for n := (len(r.input.period) + record - 1) / record * record; spent < c.run; n *= 2 {
 		text := r.next(n)
 		before := cpuTime()
 		r.feed(text, record)

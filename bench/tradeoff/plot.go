@@ -53,6 +53,9 @@ func (r *results) plot(path string) error {
 		if err != nil {
 			return err
 		}
+		if bottom.Legend = plot.NewLegend(); len(panels[0]) > 0 { // one legend serves all
+			top.Legend = plot.NewLegend()
+		}
 		panels[0], panels[1] = append(panels[0], top), append(panels[1], bottom)
 	}
 
@@ -71,7 +74,8 @@ func (r *results) plot(path string) error {
 	if _, err := svg.WriteTo(&out); err != nil {
 		return fmt.Errorf("drawing the plot: %w", err)
 	}
-	return os.WriteFile(path, out.Bytes(), 0o666)
+	// The font is not embedded, and Arial has the same widths.
+	return os.WriteFile(path, bytes.ReplaceAll(out.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,sans-serif")), 0o666)
 }
 
 // newPanel returns the two algorithms' curves, on whole powers of ten.

@@ -40,7 +40,7 @@ func TestSmallPlan(t *testing.T) {
 	if err := r.plot(path); err != nil {
 		t.Fatal(err)
 	}
-	if svg, err := os.ReadFile(path); err != nil || bytes.Count(svg, []byte(">tradeoff</text>")) != 2*len(measures) {
+	if svg, err := os.ReadFile(path); err != nil || bytes.Count(svg, []byte(" input</text>")) != 2*len(measures) {
 		t.Errorf("the plot lacks some of its panels (error: %v)", err)
 	}
 }

@@ -6,15 +6,15 @@ import (
 )
 
 // For each record the main algorithm visits every queue that holds a candidate.
-// The tradeoff front costs as much for each symbol as about a hundred such
+// The tradeoff front costs as much for each symbol as about sixty such
 // visits, as bench/tradeoff measures it. So it can win only if the pattern makes
 // that many queues, and can have that many candidates at once.
 const (
 	// minGaps is the fewest stretches of wildcards or sets at which the tradeoff
-	// can win. Each makes about three queues.
-	minGaps = 32
+	// can win. Each makes about four queues.
+	minGaps = 16
 	// minOverlaps is the fewest simultaneous candidates at which it can.
-	minOverlaps = 3 * minGaps
+	minOverlaps = 4 * minGaps
 	// probeLength is the number of literals that overlaps compares at a shift.
 	probeLength = 32
 )
@@ -45,7 +45,7 @@ func (b *body[S]) tradeoffAdvice(p *Program, r *rule) string {
 	if size := main.info.MaxState; size < r.info.MaxState {
 		verdict = fmt.Sprintf("both smaller (%d bytes of state at most) and faster", size)
 	}
-	return fmt.Sprintf("the main algorithm would be %s: tradeoff pays only with short records and %s", verdict, need)
+	return fmt.Sprintf("the main algorithm would be %s: tradeoff pays only for %s, and its state can exceed the pattern", verdict, need)
 }
 
 // gapsPast counts the stretches of wildcards, or of one set, that reach past a

@@ -26,16 +26,16 @@ func TestTradeoffAdvice(t *testing.T) {
 		pattern pattern.Pattern
 		want    string // in the advice; empty for none
 	}{
-		{"short", parse("a?b"), "32 separate places"},
-		{"within the exact front", parse(rep("a?", 128)), "32 separate places"},
-		{"one gap too few", periodicCase(20_000, minGaps-1), "32 separate places"},
+		{"short", parse("a?b"), "16 separate places"},
+		{"within the exact front", parse(rep("a?", 128)), "16 separate places"},
+		{"one gap too few", periodicCase(20_000, minGaps-1), "16 separate places"},
 		{"enough gaps", periodicCase(20_000, minGaps), ""},
-		{"one block of wildcards", parse(rep("a", 500) + rep("?", 5000) + rep("a", 500)), "32 separate places"},
-		{"leading wildcards", parse("???" + rep("a", 500)), "32 separate places"},
+		{"one block of wildcards", parse(rep("a", 500) + rep("?", 5000) + rep("a", 500)), "16 separate places"},
+		{"leading wildcards", parse("???" + rep("a", 500)), "16 separate places"},
 		{"no repetition", parse(string(noise)), "start recurs"},
 		{"a long period", parse(rep(string(noise[:1000]), 20)), "start recurs"},
 		{"a short period", parse(rep(string(noise[:100]), 200)), ""},
-		{"few events", events(3), "32 separate places"},
+		{"few events", events(3), "16 separate places"},
 		{"many events", events(100), ""},
 	} {
 		got, main := halfDelta.compile(t, c.pattern).Info(0), engine{}.compile(t, c.pattern).Info(0)
