@@ -90,6 +90,16 @@ func (s *State) Size() int {
 	return size
 }
 
+// Touch reads the memory that a feed of s reads first, and returns a byte that
+// means nothing. In a tight loop over many states the processor fetches them
+// side by side, where feeds would wait for one after another.
+func (s *State) Touch() byte {
+	if len(s.tail) == 0 {
+		return 0
+	}
+	return s.tail[0] + s.tail[len(s.tail)-1]
+}
+
 // bind hands s to p, and drops what p has no use for: that would be stale by
 // the time that any other program could use it.
 func (s *State) bind(p *Program) {

@@ -20,6 +20,7 @@ type workbench struct {
 	keys    []checkpoint.Key
 	key     []byte
 	event   []byte
+	touched byte // keeps the compiler from dropping the reads of Touch
 }
 
 // A pass is the work on one fetch.
@@ -141,6 +142,9 @@ func (p *pass) load(records []consumer.Record) error {
 			p.missing, p.keys = append(p.missing, e), append(p.keys, e.key)
 		}
 		p.entries = append(p.entries, e)
+	}
+	for _, e := range p.entries {
+		p.touched += e.Touch()
 	}
 	defer clear(p.missing)
 	p.metrics.CacheLookups(len(records)-len(p.missing), len(p.missing))
