@@ -6,7 +6,7 @@
 //	go run ./bench/worker [-rows small,large,latency,growth,cores] [flags]
 //
 // Every run checks the reported matches against those planted in the input.
-// docs/worker-performance.md gives the method.
+// docs/performance.md gives the method.
 package main
 
 import (

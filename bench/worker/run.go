@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -121,33 +120,6 @@ func (s *side) await(t testing.TB, want map[match]bool, seen map[match]time.Time
 func (s *side) settle(t testing.TB) {
 	if extra := s.poll(t, s.interval+250*time.Millisecond); len(extra) > 0 {
 		t.Fatalf("%s reported a match too many: %s", s.name, extra[0].Value)
-	}
-}
-
-// fetchLoop returns a contestant for alternate that only fetches and discards
-// the input of s's last run, with franz-go's consumer.
-func (b *bench) fetchLoop(t testing.TB, s *side) func() result {
-	return func() (r result) {
-		ends := b.kafka.EndOffsets(t, s.input)
-		client := b.kafka.Client(t, kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.KeepControlRecords())
-		defer client.Close()
-		ctx, cancel := context.WithTimeout(t.Context(), harness.Patience)
-		defer cancel()
-		must(t, "reaching Kafka", client.Ping(ctx))
-		client.AddConsumeTopics(s.input)
-
-		var start time.Time // of the first reply, so that connecting is free
-		for next := (harness.Offsets{}); next.Reached(ends) != nil; {
-			fetches := client.PollFetches(ctx)
-			must(t, "fetching", fetches.Err())
-			if start.IsZero() {
-				start = time.Now()
-			}
-			fetches.EachRecord(func(r *kgo.Record) { next[r.Partition] = r.Offset + 1 })
-		}
-		r.wall = time.Since(start).Seconds()
-		t.Logf("fetch loop: %.2f s", r.wall)
-		return r
 	}
 }
 

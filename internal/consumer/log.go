@@ -67,6 +67,9 @@ type Fetch struct {
 	budget   *Budget
 }
 
+// Next returns the offset at which the next fetch begins.
+func (f *Fetch) Next() int64 { return f.to.Offset }
+
 // Release returns the fetch's memory. Its records must not be used afterwards.
 func (f *Fetch) Release() {
 	f.budget.give(f.buffer)

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"golang.org/x/sync/errgroup"
+
+	"wildstream/internal/broker"
+	"wildstream/internal/consumer"
+	"wildstream/test/e2e/harness"
+)
+
+// fetchLoop returns a contestant for alternate that only fetches and discards
+// the input of s's last run. It uses the worker's own reader, which allocates
+// less than a library's consumer and so is the harder one to keep up with.
+func (b *bench) fetchLoop(t testing.TB, s *side) func() result {
+	transport := &kafka.Transport{IdleTimeout: time.Hour}
+	t.Cleanup(transport.CloseIdleConnections)
+	client, budget := broker.NewClient(transport, b.kafka.Addrs()), consumer.NewBudget(16<<20)
+	return func() result {
+		ctx, cancel := context.WithTimeout(t.Context(), harness.Patience)
+		defer cancel()
+		topic, err := client.Topic(ctx, s.input, broker.Fresh)
+		must(t, "looking up the input", err)
+
+		var readers errgroup.Group
+		start := time.Now()
+		for index := range int32(len(topic.Leaders)) {
+			id := broker.Partition{Topic: s.input, Index: index}
+			log := &consumer.Log{Client: client, Partition: id, TopicID: topic.ID, Budget: budget, FetchSize: 1 << 20}
+			readers.Go(func() error { return discard(ctx, log) })
+		}
+		must(t, "fetching", readers.Wait())
+		r := result{wall: time.Since(start).Seconds()}
+		t.Logf("fetch loop: %.2f s", r.wall)
+		return r
+	}
+}
+
+// discard reads all that a partition holds.
+func discard(ctx context.Context, log *consumer.Log) error {
+	first, end, err := consumer.Bounds(ctx, log.Client, log.Partition)
+	if err != nil {
+		return err
+	}
+	fetches, stop := log.Read(ctx, broker.At(first))
+	defer stop()
+	for next := first; next < end; {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case fetch := <-fetches:
+			if fetch.Release(); fetch.Err != nil {
+				return fetch.Err
+			}
+			next = fetch.Next()
+		}
+	}
+	return nil
+}
