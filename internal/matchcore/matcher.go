@@ -75,6 +75,9 @@ func (m *Matcher) Feed(s *State, data []byte, yield func(Match) bool) bool {
 		s.bind(m.program)
 	}
 	l, tradeoffs := &s.lanes[byteLane], len(m.program.tradeoffs[byteLane])
+	if len(data) <= maxSeam && l.live == nil && tradeoffs == 0 && len(m.hits.List) == 0 && m.passOver(s, data) {
+		return true
+	}
 	for size := maxBlock; len(data) > 0; {
 		block := data[:min(len(data), size)]
 		if l.live != nil {
@@ -93,6 +96,23 @@ func (m *Matcher) Feed(s *State, data []byte, yield func(Match) bool) bool {
 		s.keepTail(block)
 		s.open, data = open, data[len(block):]
 	}
+	return true
+}
+
+// passOver moves s on by a short record in which nothing happens, if it is one.
+func (m *Matcher) passOver(s *State, data []byte) bool {
+	tail := s.tail
+	if len(tail) != m.program.front.History() {
+		return false
+	}
+	joined := m.seam[:len(tail)+len(data)]
+	copy(joined, tail)
+	copy(joined[len(tail):], data)
+	if !m.scanner.Clear(joined, len(tail)) {
+		return false
+	}
+	copy(tail, joined[len(data):])
+	s.lanes[byteLane].position += int64(len(data))
 	return true
 }
 

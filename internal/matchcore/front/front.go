@@ -108,6 +108,27 @@ func (s *Scanner) Scan(hits *Hits, text []byte, origin, from, open int) int {
 	return open
 }
 
+// Clear reports whether it is sure, at a glance, that no occurrence in text ends
+// past from, which must be at least [Front.History]. It spares a short record
+// the set-up of [Scanner.Scan], which is to follow if the answer is no.
+func (s *Scanner) Clear(text []byte, from int) bool {
+	f := s.front
+	if s.busy || f.index != nil {
+		return false
+	}
+	for i := range s.searches {
+		search, reach := &s.searches[i], f.probed[i].len()-1
+		if search.groups >= judgeGroups {
+			return false // Scan judges the filter
+		}
+		search.groups += int(uint(len(text))/vector.Width) + 1
+		if to := len(text) - reach; f.engine.Find(&search.Search, text, from-reach, to) != to {
+			return false
+		}
+	}
+	return true
+}
+
 // filter runs both filters, and returns the next value of open.
 func (s *Scanner) filter(hits *Hits, text []byte, from, open int) int {
 	f := s.front

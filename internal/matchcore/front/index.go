@@ -81,15 +81,26 @@ func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) int {
 // two sieves.
 func (x *index) sieve(text []byte, places *[sieveSize]uint16) []uint16 {
 	n, filter, shift := uint(0), x.filter, x.filterShift&63
-	for at, end := 0, len(text)-window+1; at < end; at += 64 {
-		for passed := x.sievePairs(text[at:], min(end-at, 64)); passed != 0; passed &= passed - 1 {
-			i := at + bits.TrailingZeros64(passed)
-			h := x.hashOf(word(text, i)) >> shift
-			places[n%sieveSize] = uint16(i)
+	var pg page
+	for at := 0; at+window <= len(text); at += pageSize {
+		piece := text[at:min(len(text), at+pageSize+window-1)]
+		x.sievePage(piece, &pg)
+		for _, i := range pg.places() {
+			h := x.hashOf(word(piece, int(i))) >> shift
+			places[n%sieveSize] = uint16(at + int(i))
 			n += uint(filter[h/64] >> (h % 64) & 1)
 		}
 	}
 	return places[:n]
+}
+
+// sievePage sets pg to the places that pass the first sieve, in a text that has
+// at most a page of whole windows.
+func (x *index) sievePage(text []byte, pg *page) {
+	clear(pg.bits[:])
+	for at, end := 0, len(text)-window+1; at < end; at += 64 {
+		pg.bits[at/64] = x.sievePairs(text[at:], min(end-at, 64))
+	}
 }
 
 // sievePairs returns a bit for each of the first n places of text, which is set
