@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"wildstream/internal/broker"
 	"wildstream/internal/checkpoint"
@@ -63,6 +64,7 @@ func (t *tenure) consume(ctx context.Context, fetch *consumer.Fetch) error {
 		}
 	}
 	lag := fetch.End - t.position.Offset
+	t.lagTime = time.Now()
 	t.metrics.SetLag(lag)
 	t.publisher.setLag(lag)
 	if t.ready || t.replay.active {

@@ -27,6 +27,10 @@ const (
 
 	// noticeInterval spaces out warnings that each record could cause.
 	noticeInterval = 10 * time.Second
+
+	// lagAge is how old the lag may get before a failing partition asks for it,
+	// and lagTimeout is how long that may delay the next tenure.
+	lagAge, lagTimeout = 5 * time.Second, time.Second
 )
 
 // A partition is one that this worker is assigned, for one generation. It holds
@@ -43,6 +47,7 @@ type partition struct {
 	grace context.Context
 
 	ready    bool
+	lagTime  time.Time      // when the lag was last set or asked for
 	damage   error          // found in a stream, which the checkpoint's head does not show
 	tooLarge map[string]int // by topic, the smallest record that it has refused
 
@@ -58,6 +63,7 @@ func newPartition(grace context.Context, pl *Pipeline, gen *consumer.Generation,
 		log:      pl.Log.With("topic", id.Topic, "partition", id.Index),
 		metrics:  pl.Telemetry.Partition(id.Topic, int(id.Index)),
 		grace:    grace,
+		lagTime:  time.Now(),
 		tooLarge: make(map[string]int),
 	}
 }
@@ -89,6 +95,9 @@ func (p *partition) run(ctx context.Context) {
 			p.park(ctx, stop)
 		} else if err != nil {
 			p.failed(ctx, err)
+			if time.Since(p.lagTime) > lagAge {
+				p.askLag(ctx)
+			}
 			delay.Wait(ctx)
 		}
 	}
@@ -98,8 +107,24 @@ func (p *partition) park(ctx context.Context, stop *stopError) {
 	p.log.Error("partition stopped", "cause", stop.cause, "remedy", stop.remedy)
 	p.notReady("stopped: " + stop.Error())
 	p.metrics.SetParked(true)
+	p.askLag(ctx)
 	backoff.Sleep(ctx, recheckInterval)
 	clear(p.tooLarge) // the topic's limit may have been raised
+}
+
+// askLag keeps the lag true of a partition that is not fetching. If Kafka does
+// not answer, the last value stands.
+func (p *partition) askLag(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, lagTimeout)
+	defer cancel()
+	p.lagTime = time.Now()
+	committed, err := p.gen.Committed(ctx, p.id)
+	if err != nil || committed == nil {
+		return
+	}
+	if _, end, err := consumer.Bounds(ctx, p.Kafka, p.id); err == nil {
+		p.metrics.SetLag(end - committed.Offset)
+	}
 }
 
 // failed reports why a tenure ended, and notes what the next must know.

@@ -17,6 +17,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
@@ -45,7 +46,7 @@ func awaitPage(s *harness.Scenario, addr, path string, status int, pattern strin
 func TestHealth(t *testing.T) {
 	t.Parallel()
 	addr := harness.FreeAddr(t)
-	s := harness.NewScenario(t, harness.Options{Partitions: 2, Settings: harness.Settings{"http.listen": addr}})
+	s := harness.NewScenario(t, harness.Options{Partitions: 1, Settings: harness.Settings{"http.listen": addr}})
 	w := s.NewWorker()
 	w.Kafka.Refuse()
 	s.Launch(w)
@@ -55,10 +56,25 @@ func TestHealth(t *testing.T) {
 	w.Kafka.Heal()
 	awaitPage(s, addr, "/readyz", 200, "ok")
 
+	w.WaitLog(t, "took the partition")
 	w.Redis.Refuse() // with no load, so the worker has to ask
 	awaitPage(s, addr, "/readyz", 503, "Redis at "+w.Redis.Addrs()[0])
 	awaitPage(s, addr, "/livez", 200, "ok")
+	w.WaitLog(t, "taking the partition again.*Redis at")
+	s.Produce(s.Generator.Next(100)...)
+	awaitPage(s, addr, "/metrics", 200, `wildstream_lag\{.*\} 100\n`)
 	w.Redis.Heal()
+	s.CatchUp()
+	awaitPage(s, addr, "/readyz", 200, "ok")
+
+	for range 30 { // batches, which the proxy lets through one at a time
+		s.Produce(s.Generator.Next(10)...)
+	}
+	s.CatchUp()
+	w.Kafka.Trickle(time.Second)
+	s.Redis.Do(t, "FLUSHALL")
+	awaitPage(s, addr, "/readyz", 503, "rebuilding state by replay")
+	w.Kafka.Heal()
 	awaitPage(s, addr, "/readyz", 200, "ok")
 
 	w.Kafka.Hang() // so that leaving takes a while
@@ -137,6 +153,7 @@ func TestPrometheus(t *testing.T) {
 	s.Produce(&kgo.Record{Key: []byte("flow-0"), Value: bytes.Repeat([]byte("card="), 400_000)})
 	await("sum(wildstream_parked)", 1)
 	awaitPage(s, addr, "/readyz", 503, "input.max_batch")
+	await("sum(wildstream_lag)", 1)
 	s.Kafka.DeleteRecords(t, s.Input, s.Kafka.EndOffsets(t, s.Input))
 	await("sum(wildstream_parked)", 0)
 	for _, row := range documented(t, "docs/operations.md", "^\\| `(wildstream|messaging)_") {
