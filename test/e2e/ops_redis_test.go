@@ -69,15 +69,17 @@ func expectSaved(t *testing.T, s *harness.Scenario) {
 	}
 }
 
+const clusterSlots = 16384
+
 func startRedisCluster(t *testing.T) (nodes []*harness.Redis) {
 	t.Helper()
-	const size, slots = 3, 16384
+	const size = 3
 	for i := range size {
 		_, busPort, _ := net.SplitHostPort(harness.FreeAddr(t))
 		node := harness.StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", busPort)
 		addDocumentedUser(t, node)
 		node.Do(t, "CLUSTER", "SET-CONFIG-EPOCH", i+1)
-		node.Do(t, "CLUSTER", "ADDSLOTSRANGE", i*slots/size, (i+1)*slots/size-1)
+		node.Do(t, "CLUSTER", "ADDSLOTSRANGE", i*clusterSlots/size, (i+1)*clusterSlots/size-1)
 		host, port, _ := net.SplitHostPort(node.Addr)
 		for _, other := range nodes {
 			other.Do(t, "CLUSTER", "MEET", host, port, busPort)
@@ -85,12 +87,17 @@ func startRedisCluster(t *testing.T) (nodes []*harness.Redis) {
 		nodes = append(nodes, node)
 	}
 	for _, node := range nodes {
-		harness.Wait(t, "the cluster to form", func() error {
-			info, err := node.Client.ClusterInfo(t.Context()).Result()
-			return cmp.Or(err, harness.Expect(strings.Contains(info, "cluster_state:ok"), "%s", info))
-		})
+		awaitCluster(t, node)
 	}
 	return nodes
+}
+
+func awaitCluster(t *testing.T, node *harness.Redis) {
+	t.Helper()
+	harness.Wait(t, "the cluster to form", func() error {
+		info, err := node.Client.ClusterInfo(t.Context()).Result()
+		return cmp.Or(err, harness.Expect(strings.Contains(info, "cluster_state:ok"), "%s", info))
+	})
 }
 
 // moveSlots moves every slot that holds a key, one key at a time as resharding does.

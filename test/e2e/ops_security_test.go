@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"maps"
 	"net"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -163,30 +165,59 @@ func TestSecuredKafka(t *testing.T) {
 func TestSecuredRedis(t *testing.T) {
 	t.Parallel()
 	ca := harness.NewAuthority(t, "test CA")
-	server, client, addr := ca.Issue(t, "redis"), ca.Issue(t, "worker"), harness.FreeAddr(t)
-	_, port, _ := net.SplitHostPort(addr)
-	redis := harness.StartRedis(t, "--tls-port", port,
-		"--tls-cert-file", server.CertFile, "--tls-key-file", server.KeyFile, "--tls-ca-cert-file", ca.CertFile)
+	client := ca.Issue(t, "worker")
+	addr, flags := redisTLS(t, ca)
+	redis := harness.StartRedis(t, flags...)
 	addDocumentedUser(t, redis)
 	redis.Do(t, "ACL", "SETUSER", "outsider", "on", ">"+rightPassword, "~other:*", "+@all")
-	scenario := func(t *testing.T) *harness.Scenario {
-		return harness.NewScenario(t, harness.Options{Redis: redis, Partitions: 2, Settings: harness.Settings{
+	scenario := func(t *testing.T, more harness.Settings) *harness.Scenario {
+		settings := harness.Settings{
 			"redis.url":           "rediss://wildstream:" + rightPassword + "@" + addr + "/1",
 			"redis.tls.ca_file":   ca.CertFile,
 			"redis.tls.cert_file": client.CertFile,
 			"redis.tls.key_file":  client.KeyFile,
-		}})
+		}
+		maps.Copy(settings, more)
+		return harness.NewScenario(t, harness.Options{Redis: redis, Partitions: 2, Settings: settings})
 	}
 
-	t.Run("ACL user over mutual TLS", func(t *testing.T) { expectHandover(t, scenario(t)) })
+	t.Run("ACL user over mutual TLS", func(t *testing.T) { expectHandover(t, scenario(t, nil)) })
+	t.Run("behind Sentinel", func(t *testing.T) {
+		sentinel, flags := redisTLS(t, ca)
+		conf := filepath.Join(t.TempDir(), "sentinel.conf")
+		harness.WriteFile(t, conf, []byte("bind 127.0.0.1\nport 0\ntls-replication yes\n"+
+			"sentinel monitor state "+strings.Replace(addr, ":", " ", 1)+" 1\n"))
+		harness.Start(t, "sentinel", exec.Command("redis-server", append([]string{conf, "--sentinel"}, flags...)...)).WaitLog(t, `\+monitor`)
+		expectHandover(t, scenario(t, harness.Settings{"redis.sentinel.master": "state", "redis.sentinel.addresses": []string{sentinel}}))
+	})
+	t.Run("as a Cluster", func(t *testing.T) {
+		addr, flags := redisTLS(t, ca)
+		_, busPort, _ := net.SplitHostPort(harness.FreeAddr(t))
+		node := harness.StartRedis(t, append(flags,
+			"--cluster-enabled", "yes", "--cluster-port", busPort, "--tls-cluster", "yes", "--cluster-announce-ip", "127.0.0.1")...)
+		addDocumentedUser(t, node)
+		node.Do(t, "CLUSTER", "ADDSLOTSRANGE", 0, clusterSlots-1)
+		awaitCluster(t, node)
+		expectHandover(t, scenario(t, harness.Settings{
+			"redis.url": "rediss://wildstream:" + rightPassword + "@" + addr, "redis.cluster.addresses": []string{addr},
+		}))
+	})
 	for want, wrong := range map[string]harness.Settings{
 		"wrong user name or password": {"WILDSTREAM_REDIS_PASSWORD": wrongPassword},
 		"unknown CA":                  {"redis.tls.ca_file": ""},
 		"missing ACL":                 {"redis.username": "outsider"},
 		"for another name":            {"redis.tls.server_name": "elsewhere.test"},
 	} {
-		t.Run(want, func(t *testing.T) { expectRefusal(t, scenario(t), wrong, want).Stop(t) })
+		t.Run(want, func(t *testing.T) { expectRefusal(t, scenario(t, nil), wrong, want).Stop(t) })
 	}
+}
+
+// redisTLS returns a free address, and the flags that make a server speak mutual TLS there.
+func redisTLS(t *testing.T, ca *harness.Certificate) (addr string, flags []string) {
+	t.Helper()
+	server, addr := ca.Issue(t, "redis"), harness.FreeAddr(t)
+	_, port, _ := net.SplitHostPort(addr)
+	return addr, []string{"--tls-port", port, "--tls-cert-file", server.CertFile, "--tls-key-file", server.KeyFile, "--tls-ca-cert-file", ca.CertFile}
 }
 
 // addDocumentedUser runs the ACL SETUSER line of docs/security.md.
