@@ -3,6 +3,7 @@
 FUZZTIME ?= 30s
 FAULTS   ?= 200
 SEED     ?= 1
+DATA     := $(or $(WILDSTREAM_TEST_DATA),../shared/data)
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 BINDIR  ?= $(if $(PREFIX),$(PREFIX)/bin,$(or $(shell go env GOBIN),$(shell go env GOPATH)/bin))
@@ -52,7 +53,7 @@ fuzz: ## Run each fuzz target for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME)
 
 bench: deps ## Compare the matcher and the worker with their peers, and the two algorithms
-	go run ./bench/matcher
+	go run ./bench/matcher -fasta '$(wildcard $(DATA)/dna/sarscov2_isolates_42.fasta)' -peid '$(wildcard $(DATA)/signatures/peid_userdb.txt)'
 	go run ./bench/tradeoff
 	go run ./bench/worker
 
