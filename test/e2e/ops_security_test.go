@@ -48,7 +48,7 @@ func startSecuredKafka(t *testing.T, ca *harness.Certificate) *harness.Kafka {
 	})
 }
 
-// documentedACLs returns, by what each is on, the ACLs that docs/security.md asks for.
+// documentedACLs returns, by what each is on, the ACLs that docs/delivery.md asks for.
 func documentedACLs(s *harness.Scenario) map[string]*kadm.ACLBuilder {
 	allow := func(op kadm.ACLOperation, pattern kadm.ACLPattern) *kadm.ACLBuilder {
 		return kadm.NewACLs().Allow("User:worker").Operations(op).ResourcePatternType(pattern)
