@@ -56,6 +56,7 @@ func savePlot(path string, pairs []figure.Figure) error {
 	p.NominalY(names...)
 	p.Legend.Top = true
 	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
-	p.X.Min, p.X.Max, p.Y.Min = p.X.Min/1.5, p.X.Max*1.5, -0.5
+	p.X.Min, p.X.Max = p.X.Min/1.5, p.X.Max*1.5
+	p.Y.Min, p.Y.Max = -0.5, p.Y.Max+0.5
 	return p.Save(22*vg.Centimeter, 13*vg.Centimeter, path)
 }
