@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"runtime"
 	"slices"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -27,6 +28,22 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// checksum returns the CRC-32C of data. A large response has left the
+// processor's cache by now, and crc32 reads in an order that the processor cannot
+// foresee, so each piece is first read straight through.
+func checksum(data []byte) (sum uint32) {
+	const piece, cacheLine = 32 << 10, 64
+	for chunk := range slices.Chunk(data, piece) {
+		var touched byte
+		for i := 0; i < len(chunk); i += cacheLine {
+			touched += chunk[i]
+		}
+		runtime.KeepAlive(touched)
+		sum = crc32.Update(sum, castagnoli, chunk)
+	}
+	return sum
+}
+
 // A batch is a record batch whose records are still encoded.
 type batch struct{ kmsg.RecordBatch }
 
@@ -44,7 +61,7 @@ func (b *batch) read(data []byte) error {
 		return fmt.Errorf("the batch at offset %d has message format %d, and only 2 (Kafka 0.11 and later) can be read", offset, data[magicAt])
 	case b.ReadFrom(data) != nil || b.NumRecords < 0 || b.LastOffsetDelta < 0:
 		return fmt.Errorf("the batch at offset %d is malformed", offset)
-	case crc32.Checksum(data[checksumTo:], castagnoli) != uint32(b.CRC):
+	case checksum(data[checksumTo:]) != uint32(b.CRC):
 		return fmt.Errorf("the batch at offset %d fails its checksum", offset)
 	}
 	return nil

@@ -75,6 +75,18 @@ func frame(batch []byte) []byte {
 	return batch
 }
 
+func TestChecksumInPiecesIsThatOfTheWhole(t *testing.T) {
+	data := make([]byte, 200_000)
+	for i := range data {
+		data[i] = byte(i * i >> 7)
+	}
+	for _, n := range []int{0, 1, 32 << 10, 32<<10 + 1, len(data)} {
+		if got, want := checksum(data[:n]), crc32.Checksum(data[:n], castagnoli); got != want {
+			t.Errorf("%d bytes: got %#x, want %#x", n, got, want)
+		}
+	}
+}
+
 const testLimit = 1 << 10
 
 func open(from int64, log []byte, aborted ...abortedTransaction) (*Decoder, error) {
