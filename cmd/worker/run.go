@@ -22,7 +22,7 @@ import (
 // gcPercent keeps the process within twice state.cache, where Go's default
 // would let the garbage alone grow as large as the cache. The worker makes
 // little garbage, so it costs little.
-const gcPercent = 50
+const gcPercent = 33
 
 func newRunCommand() *cobra.Command {
 	var inProcess bool

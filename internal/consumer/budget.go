@@ -22,6 +22,9 @@ func NewBudget(size int) *Budget {
 	return &Budget{size: size, free: semaphore.NewWeighted(int64(size))}
 }
 
+// Size returns the bytes of the budget.
+func (b *Budget) Size() int { return b.size }
+
 type buffer struct{ data []byte }
 
 // take waits until it can return a buffer of at least size bytes.

@@ -45,7 +45,10 @@ import (
 
 // The memory that all partitions share, beyond the cache.
 const (
-	fetchMemory  = 8 << 20  // for fetched records
+	// For fetched records: two full fetches for each processor, within limits.
+	fetchMemoryEach                = 2 << 20
+	minFetchMemory, maxFetchMemory = 8 << 20, 32 << 20
+
 	outputMemory = 16 << 20 // for matches that are not yet published
 
 	// maxSaves is how many partitions save at once. Redis runs one script at a
@@ -84,7 +87,7 @@ type Pipeline struct {
 func New(opts Options) *Pipeline {
 	pl := &Pipeline{
 		Options: opts,
-		fetches: consumer.NewBudget(fetchMemory),
+		fetches: consumer.NewBudget(min(max(fetchMemoryEach*runtime.GOMAXPROCS(0), minFetchMemory), maxFetchMemory)),
 		// More than the processors, since some wait for Redis or Kafka.
 		benches: newPool(runtime.GOMAXPROCS(0)+2, func() *workbench {
 			return &workbench{decoder: consumer.NewDecoder(int(opts.Config.Input.MaxBatch))}

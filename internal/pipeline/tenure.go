@@ -61,7 +61,7 @@ func (p *partition) hold(ctx context.Context) error {
 			Client:    p.Kafka,
 			Partition: p.id,
 			Budget:    p.fetches,
-			FetchSize: bufferSize(fetchMemory, partitions, 1<<20, 4<<20),
+			FetchSize: bufferSize(p.fetches.Size(), partitions, 1<<20, 4<<20),
 		},
 		publisher: newPublisher(p, bufferSize(outputMemory, partitions, 16<<10, 2<<20)),
 		cache:     &cache{memory: &p.memory, share: p.memory.limit / int64(partitions)},
