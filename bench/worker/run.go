@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 
@@ -45,6 +46,7 @@ func (b *bench) backlog(t testing.TB, s *side) func() result {
 		s.discardInput(t)
 		records := max(1, int(float64(s.source.records)*b.scale))
 		want := s.load(t, records)
+		syscall.Sync() // or the kernel would write the input to disk during the run
 		if s.pprof != "" {
 			defer s.profile(t, b.profiles)()
 		}
