@@ -102,18 +102,24 @@ func (m *Matcher) Feed(s *State, data []byte, yield func(Match) bool) bool {
 // passOver moves s on by a short record in which nothing happens, if it is one.
 func (m *Matcher) passOver(s *State, data []byte) bool {
 	tail := s.tail
-	if len(tail) != m.program.front.History() {
+	if !m.scanner.CanClear() || len(tail) != m.program.front.History() {
 		return false
 	}
-	joined := m.seam[:len(tail)+len(data)]
-	copy(joined, tail)
-	copy(joined[len(tail):], data)
+	joined := m.join(tail, data)
 	if !m.scanner.Clear(joined, len(tail)) {
 		return false
 	}
 	copy(tail, joined[len(data):])
 	s.lanes[byteLane].position += int64(len(data))
 	return true
+}
+
+// join returns tail and then head, in the seam.
+func (m *Matcher) join(tail, head []byte) []byte {
+	joined := m.seam[:len(tail)+len(head)]
+	copy(joined, tail)
+	copy(joined[len(tail):], head)
+	return joined
 }
 
 // scan sets the hits to what the shared front finds in block, and returns the
@@ -123,8 +129,7 @@ func (m *Matcher) scan(s *State, block []byte) int {
 	if head > maxSeam {
 		head = front.MaxLength
 	}
-	joined := m.seam[:len(s.tail)+head]
-	copy(joined[copy(joined, s.tail):], block)
+	joined := m.join(s.tail, block[:head])
 	m.hits.Reset()
 	open := m.scanner.Scan(&m.hits, joined, len(s.tail), len(s.tail), s.open)
 	if head < len(block) {

@@ -108,14 +108,15 @@ func (s *Scanner) Scan(hits *Hits, text []byte, origin, from, open int) int {
 	return open
 }
 
+// CanClear reports whether [Scanner.Clear] may be called: every prefix is probed,
+// and the probes let little through.
+func (s *Scanner) CanClear() bool { return !s.busy && s.front.index == nil }
+
 // Clear reports whether it is sure, at a glance, that no occurrence in text ends
 // past from, which must be at least [Front.History]. It spares a short record
 // the set-up of [Scanner.Scan], which is to follow if the answer is no.
 func (s *Scanner) Clear(text []byte, from int) bool {
 	f := s.front
-	if s.busy || f.index != nil {
-		return false
-	}
 	for i := range s.searches {
 		search, reach := &s.searches[i], f.probed[i].len()-1
 		if search.groups >= judgeGroups {

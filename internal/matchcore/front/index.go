@@ -56,7 +56,7 @@ func (x *index) scan(s *Scanner, hits *Hits, text []byte, from, open int) int {
 		s.places = new([sieveSize]uint16)
 	}
 	// The last windows reach past the text. Their anchors may yet match, so
-	// they stay open, and for now only their pairs are sieved.
+	// they stay open, and only their pairs are sieved until more text comes.
 	at, whole := max(from-open, 0), len(text)-window+1
 	c := comparison{index: x, hits: hits, text: text, from: from, firstOpen: max(whole, 0)}
 	for ; at < whole; at += sieveSize {
