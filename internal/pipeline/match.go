@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"time"
 
 	"wildstream/internal/broker"
@@ -21,7 +22,6 @@ type workbench struct {
 	keys    []checkpoint.Key
 	key     []byte
 	event   []byte
-	touched byte // keeps the compiler from dropping the reads of Touch
 }
 
 // A pass is the work on one fetch.
@@ -146,7 +146,7 @@ func (p *pass) load(records []consumer.Record) error {
 		p.entries = append(p.entries, e)
 	}
 	for _, e := range p.entries {
-		p.touched += e.Touch()
+		runtime.KeepAlive(e.Touch())
 	}
 	defer clear(p.missing)
 	p.metrics.CacheLookups(len(records)-len(p.missing), len(p.missing))
