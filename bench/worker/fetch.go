@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -27,21 +28,22 @@ func (b *bench) fetchLoop(t testing.TB, s *side) func() result {
 		must(t, "looking up the input", err)
 
 		var readers errgroup.Group
+		var offsets atomic.Int64
 		start := time.Now()
 		for index := range int32(len(topic.Leaders)) {
 			id := broker.Partition{Topic: s.input, Index: index}
 			log := &consumer.Log{Client: client, Partition: id, TopicID: topic.ID, Budget: budget, FetchSize: 1 << 20}
-			readers.Go(func() error { return discard(ctx, log) })
+			readers.Go(func() error { return discard(ctx, log, &offsets) })
 		}
 		must(t, "fetching", readers.Wait())
-		r := result{wall: time.Since(start).Seconds()}
+		r := result{records: float64(offsets.Load()), wall: time.Since(start).Seconds()}
 		t.Logf("fetch loop: %.2f s", r.wall)
 		return r
 	}
 }
 
-// discard reads all that a partition holds.
-func discard(ctx context.Context, log *consumer.Log) error {
+// discard reads all that a partition holds, and counts the offsets that it passes.
+func discard(ctx context.Context, log *consumer.Log, offsets *atomic.Int64) error {
 	first, end, err := consumer.Bounds(ctx, log.Client, log.Partition)
 	if err != nil {
 		return err
@@ -56,6 +58,7 @@ func discard(ctx context.Context, log *consumer.Log) error {
 			if fetch.Release(); fetch.Err != nil {
 				return fetch.Err
 			}
+			offsets.Add(fetch.Next() - next)
 			next = fetch.Next()
 		}
 	}

@@ -29,8 +29,8 @@ func TestSidesAgree(t *testing.T) {
 		if r.cpu <= 0 || r.memory <= 0 || r.stateBytes <= 0 {
 			t.Errorf("%s: something was not measured: %+v", s.name, r)
 		}
-		if loop := b.fetchLoop(t, s)(); loop.wall <= 0 {
-			t.Errorf("the fetch loop took %v s", loop.wall)
+		if loop := b.fetchLoop(t, s)(); loop.wall <= 0 || loop.records < r.records {
+			t.Errorf("the fetch loop read %v of %v records in %v s", loop.records, r.records, loop.wall)
 		}
 		if latencies := b.trickle(t, s, 200)(); len(latencies) < 40 || figure.Quantile(latencies, 0) <= 0 {
 			t.Errorf("%s: latencies %v", s.name, latencies)
